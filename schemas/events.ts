@@ -1,0 +1,46 @@
+// The pipeline's internal messages. Each subject has exactly one consuming stage.
+import { z } from 'zod'
+import { arweaveId, count, domainName, id, timestamp } from './primitives.ts'
+
+export type Outgoing = { subject: string; event: unknown; delayMs: number }
+
+/** Calling a topic makes an event to emit, now or after a delay. */
+export type Topic<Event> = {
+  (event: Event, delayMs?: number): Outgoing
+  subject: string
+  schema: z.ZodType<Event>
+}
+
+export type EventOf<T> = T extends Topic<infer Event> ? Event : never
+
+export const topic = <Event>(subject: string, schema: z.ZodType<Event>): Topic<Event> =>
+  Object.assign((event: Event, delayMs = 0) => ({ subject, event, delayMs }), { subject, schema })
+
+/** A challenge to look for, for the first time or again. */
+export const submissionReceived = topic(
+  'submission.received',
+  z.object({ submission_id: id, domain: domainName, value: z.string(), expires_at: timestamp, round: count }),
+)
+
+/** Every resolver has seen the challenge. */
+export const dnsObserved = topic('dns.observed', z.object({ submission_id: id }))
+
+export const recordSigned = topic('record.signed', z.object({ submission_id: id }))
+
+export const windowDue = topic('window.due', z.object({ batch_id: id }))
+
+const anchoringAttempt = z.object({ document_id: id, attempt: count })
+
+export const batchClosed = topic('batch.closed', anchoringAttempt)
+
+/** A document other than a batch is ready, or any document needs another try. */
+export const anchorDue = topic('anchor.due', anchoringAttempt)
+
+const uploadRound = z.object({ tx_id: arweaveId, round: count })
+
+export const anchorSigned = topic('anchor.signed', uploadRound)
+
+export const anchorSent = topic('anchor.sent', uploadRound)
+
+/** A large batch is projected in steps: `from` is the next leaf. */
+export const batchAnchored = topic('batch.anchored', z.object({ batch_id: id, from: count }))
