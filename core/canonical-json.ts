@@ -1,0 +1,8 @@
+import canonicalize from 'canonicalize'
+
+/** RFC 8785. Throws on what it cannot represent: NaN, infinities, lone surrogates. */
+export function canonicalJson(value: unknown): string {
+  const text = canonicalize(value)
+  if (text === undefined) throw new TypeError('the value has no JSON form')
+  return text
+}

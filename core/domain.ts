@@ -1,0 +1,77 @@
+import type { Scope } from '../schemas/records.ts'
+
+export const MAX_NAME_LENGTH = 253
+const MAX_LABEL_LENGTH = 63
+const MAX_INPUT_LENGTH = 2048
+
+export type ParsedDomain = { ok: true; domain: string } | { ok: false; problem: string }
+
+export const refuseDomain = (problem: string): ParsedDomain => ({ ok: false, problem })
+
+const isAscii = (text: string): boolean => !/[\u0080-\uffff]/.test(text)
+const withoutRootDot = (name: string): string => (name.endsWith('.') ? name.slice(0, -1) : name)
+
+/** The WHATWG URL parser applies UTS 46, non-transitional, and every runtime has one. */
+function hostOf(url: string): string | undefined {
+  try {
+    return new URL(url).hostname
+  } catch {
+    return undefined
+  }
+}
+
+function explainUrl(input: string): string {
+  const host = hostOf(input.includes('://') ? input : `http://${input.replace(/^\/\//, '')}`)
+  if (host?.startsWith('[') || hostOf(`http://[${input}]`)) return 'an IP address is not a domain name'
+  const advice = host ? `: send ${withoutRootDot(host)}` : ''
+  return `a domain has no scheme, user, port or path${advice}`
+}
+
+function problemWith(name: string): string | undefined {
+  if (name.includes('*')) return 'wildcards are not supported: scope "domain" covers every name below a domain'
+  const stray = /[^a-z0-9_.-]/.exec(name)
+  if (stray) return `a domain cannot contain ${JSON.stringify(stray[0])}`
+  if (name.length > MAX_NAME_LENGTH) return `a domain has at most ${MAX_NAME_LENGTH} characters`
+  const labels = name.split('.')
+  if (labels.includes('')) return 'a domain cannot have an empty label (a leading dot, or two dots in a row)'
+  if (labels.some((label) => label.length > MAX_LABEL_LENGTH)) {
+    return `each label of a domain has at most ${MAX_LABEL_LENGTH} characters`
+  }
+  if (/^(\d+|0x[0-9a-f]*)$/.test(labels.at(-1) ?? '')) return 'an IP address is not a domain name'
+  if (labels.length === 1) return `${name} is a single label: a domain has at least two, as in example.com`
+  return undefined
+}
+
+/** Normalises a name as a crawl contains it: any case, Unicode, underscores, surrounding space, one trailing dot. */
+export function parseDomain(input: string): ParsedDomain {
+  if (input.length > MAX_INPUT_LENGTH) return refuseDomain(`a domain has at most ${MAX_NAME_LENGTH} characters`)
+  const trimmed = input.trim()
+  if (trimmed === '') return refuseDomain('the domain is empty')
+  if (/[/:?#@\\]/.test(trimmed)) return refuseDomain(explainUrl(trimmed))
+  // The URL parser would drop or decode these, and so answer for a name that nobody asked about.
+  const hidden = /[%\p{Cc} ]/u.exec(trimmed)
+  if (hidden) return refuseDomain(`a domain cannot contain ${JSON.stringify(hidden[0])}`)
+  const ascii = isAscii(trimmed) ? trimmed.toLowerCase() : hostOf(`http://${trimmed}`)
+  if (ascii === undefined) return refuseDomain('this is not a valid internationalised domain name')
+  const domain = withoutRootDot(ascii)
+  const problem = problemWith(domain)
+  return problem ? refuseDomain(problem) : { ok: true, domain }
+}
+
+/** Like `parseDomain`, but takes a URL, or a host with a port or path, as people paste them. */
+export function parseDomainOrUrl(input: string): ParsedDomain {
+  const trimmed = input.trim()
+  if (!/[/:?#]/.test(trimmed)) return parseDomain(trimmed)
+  const url = /^[a-z][a-z0-9+.-]*:\/\//i.test(trimmed) ? trimmed : `http://${trimmed.replace(/^\/\//, '')}`
+  return parseDomain(hostOf(url) ?? trimmed)
+}
+
+/** The name and each ancestor that could hold an opt-out, nearest first. A top-level label never can. */
+export function selfAndAncestors(domain: string): string[] {
+  const names: string[] = []
+  for (let name = domain; name.includes('.'); name = name.slice(name.indexOf('.') + 1)) names.push(name)
+  return names
+}
+
+export const covers = (record: { domain: string; scope: Scope }, domain: string): boolean =>
+  record.domain === domain || (record.scope === 'domain' && domain.endsWith(`.${record.domain}`))

@@ -1,0 +1,106 @@
+import { concat } from '../bytes.ts'
+import { HASH_BYTES, sha256 } from '../hash.ts'
+import type { Hasher } from './hasher.ts'
+import { hashesOnLevel, splitHashes, TILE_HEIGHT, TILE_WIDTH, type Tile, tileKey } from './tiles.ts'
+
+/** A tree seen through some of its tiles. Reading a tile that it was not given throws. */
+export type Tree = {
+  root(): Uint8Array
+  leafHash(index: number): Uint8Array
+  inclusionPath(index: number): Uint8Array[]
+  consistencyPath(olderSize: number): Uint8Array[]
+}
+
+/** The height of the left subtree of `count` leaves: RFC 6962 splits at the largest power of two below the count. */
+function leftHeight(count: number): number {
+  let height = 0
+  while (2 ** (height + 1) < count) height++
+  return height
+}
+
+export function openTree(hasher: Hasher, size: number, tiles: Tile[]): Tree {
+  const stored = new Map(tiles.map((tile) => [tileKey(tile), tile.hashes]))
+  const computed = new Map<string, Uint8Array>()
+
+  function storedHash(level: number, position: number): Uint8Array {
+    const key = tileKey({ level, index: Math.floor(position / TILE_WIDTH) })
+    const offset = (position % TILE_WIDTH) * HASH_BYTES
+    const hash = stored.get(key)?.subarray(offset, offset + HASH_BYTES)
+    if (hash?.length !== HASH_BYTES) throw new RangeError(`tile ${key} is missing or too short`)
+    return hash
+  }
+
+  /** RFC 6962 §2.1: the hash of leaves `start` up to, but without, `end`. */
+  function subtree(start: number, end: number): Uint8Array {
+    if (end - start === 1) return storedHash(0, start)
+    const height = leftHeight(end - start)
+    const complete = end - start === 2 ** (height + 1)
+    if (complete && (height + 1) % TILE_HEIGHT === 0)
+      return storedHash((height + 1) / TILE_HEIGHT, start / (end - start))
+    const key = `${start}-${end}`
+    let hash = computed.get(key)
+    if (!hash) {
+      hash = hasher.node(subtree(start, start + 2 ** height), subtree(start + 2 ** height, end))
+      computed.set(key, hash)
+    }
+    return hash
+  }
+
+  /** Walks from the root toward `leaf` until `arrived`, and returns the siblings passed, lowest first. */
+  function descend(leaf: number, arrived: (start: number, end: number) => boolean) {
+    if (!Number.isSafeInteger(leaf) || leaf < 0 || leaf >= size) throw new RangeError(`no leaf ${leaf} among ${size}`)
+    const siblings: Uint8Array[] = []
+    let [start, end] = [0, size]
+    while (!arrived(start, end)) {
+      const middle = start + 2 ** leftHeight(end - start)
+      siblings.push(leaf < middle ? subtree(middle, end) : subtree(start, middle))
+      if (leaf < middle) end = middle
+      else start = middle
+    }
+    return { siblings: siblings.reverse(), start, end }
+  }
+
+  return {
+    root: () => (size === 0 ? sha256(new Uint8Array()) : subtree(0, size)),
+    leafHash: (index) => storedHash(0, index),
+    // RFC 6962 §2.1.1.
+    inclusionPath: (index) => descend(index, (start, end) => end - start === 1).siblings,
+    // RFC 6962 §2.1.2. The verifier already holds the subtree that starts at 0: it is the older root.
+    consistencyPath(olderSize) {
+      const { siblings, start, end } = descend(olderSize - 1, (_start, end) => end === olderSize)
+      return start === 0 ? siblings : [subtree(start, end), ...siblings]
+    },
+  }
+}
+
+/** The root of a full tile, which is one hash of the level of tiles above. */
+export function tileRoot(hasher: Hasher, hashes: Uint8Array): Uint8Array {
+  const fold = (nodes: Uint8Array[]): Uint8Array =>
+    nodes.length === 1
+      ? (nodes[0] as Uint8Array)
+      : hasher.node(fold(nodes.slice(0, nodes.length / 2)), fold(nodes.slice(nodes.length / 2)))
+  return fold(splitHashes(hashes))
+}
+
+/** Appends to a tree of `size` leaves, given its `edgeTiles`. Returns the tiles that are new or have grown. */
+export function appendLeaves(hasher: Hasher, size: number, edge: Tile[], leafHashes: Uint8Array[]): Tile[] {
+  const changed: Tile[] = []
+  for (let level = 0, incoming = leafHashes; incoming.length > 0; level++) {
+    const existing = hashesOnLevel(size, level)
+    const first = Math.floor(existing / TILE_WIDTH)
+    const kept = splitHashes(edge.find((tile) => tile.level === level && tile.index === first)?.hashes ?? concat())
+    if (kept.length !== existing % TILE_WIDTH) throw new RangeError(`tile ${level}/${first} does not fit size ${size}`)
+    const row = [...kept, ...incoming]
+    incoming = []
+    for (let offset = 0; offset < row.length; offset += TILE_WIDTH) {
+      const hashes = concat(...row.slice(offset, offset + TILE_WIDTH))
+      changed.push({ level, index: first + offset / TILE_WIDTH, hashes })
+      if (hashes.length === TILE_WIDTH * HASH_BYTES) incoming.push(tileRoot(hasher, hashes))
+    }
+  }
+  return changed
+}
+
+/** A whole tree, in memory. */
+export const treeOf = (hasher: Hasher, leafHashes: Uint8Array[]): Tree =>
+  openTree(hasher, leafHashes.length, appendLeaves(hasher, 0, [], leafHashes))

@@ -1,0 +1,2 @@
+/** The runtime's own crypto module, which is several times faster than noble. A browser has none. */
+export const nativeCrypto = globalThis.process?.getBuiltinModule?.('node:crypto')
