@@ -1,0 +1,38 @@
+// Every outgoing HTTP call goes through here, so each has a deadline and a size limit.
+import { concat } from '../core/bytes.ts'
+import { describeError } from './errors.ts'
+
+export type HttpRequest = {
+  method?: 'GET' | 'POST' | 'DELETE'
+  headers?: Record<string, string>
+  body?: string | Uint8Array
+  /** For the whole exchange, the reply's body included. */
+  timeoutMs: number
+  maxBytes: number
+}
+export type HttpReply = { status: number; headers: Headers; body: Uint8Array }
+
+export class TooLarge extends Error {}
+
+/** Stops reading as soon as the limit is passed. */
+export async function readLimited(chunks: AsyncIterable<Uint8Array> | null, maxBytes: number): Promise<Uint8Array> {
+  const parts: Uint8Array[] = []
+  let length = 0
+  for await (const chunk of chunks ?? []) {
+    length += chunk.length
+    if (length > maxBytes) throw new TooLarge(`the body is larger than ${maxBytes} bytes`)
+    parts.push(chunk)
+  }
+  return parts.length === 1 ? (parts[0] as Uint8Array) : concat(...parts)
+}
+
+/** A redirect is returned, not followed: we only talk to hosts that the operator named. */
+export async function request(url: string, { timeoutMs, maxBytes, body, ...init }: HttpRequest): Promise<HttpReply> {
+  const signal = AbortSignal.timeout(timeoutMs)
+  try {
+    const response = await fetch(url, { ...init, body: body as BodyInit | undefined, redirect: 'manual', signal })
+    return { status: response.status, headers: response.headers, body: await readLimited(response.body, maxBytes) }
+  } catch (cause) {
+    throw new Error(signal.aborted ? `no answer within ${timeoutMs} ms` : describeError(cause), { cause })
+  }
+}

@@ -1,0 +1,60 @@
+import postgres from 'postgres'
+import { toTimestamp } from '../../core/time.ts'
+import { errorCode } from '../errors.ts'
+
+export type Database = postgres.Sql
+export type Transaction = postgres.TransactionSql
+/** Either of them, for a single statement. */
+export type Sql = Database | Transaction
+
+const TIMESTAMPTZ = 1184
+const BIGINT = 20
+
+export function connectPostgres(url: string, connections = 10): Database {
+  return postgres(url, {
+    max: connections,
+    connect_timeout: 5,
+    query_timeout: 60,
+    backoff: () => 0.25,
+    onnotice: () => undefined,
+    connection: {
+      application_name: 'akaeon',
+      TimeZone: 'UTC',
+      // A process that is frozen inside a transaction must not hold its locks for ever.
+      idle_in_transaction_session_timeout: 15_000,
+      jit: 'off',
+    },
+    types: {
+      // Rows carry times as the wire does, and every bigint here fits a number.
+      time: { to: TIMESTAMPTZ, from: [TIMESTAMPTZ], serialize: String, parse: parseTimestamp },
+      bigint: { to: BIGINT, from: [BIGINT], serialize: String, parse: Number },
+    },
+  }) as Database
+}
+
+const parseTimestamp = (text: string): string => toTimestamp(Date.parse(`${text.slice(0, 10)}T${text.slice(11, 19)}Z`))
+
+export const inTransaction = <T>(database: Database, work: (tx: Transaction) => Promise<T>): Promise<T> =>
+  database.begin(work) as Promise<T>
+
+/** The only row of a statement that always returns one. */
+export function one<T>(rows: readonly T[]): T {
+  if (rows[0] === undefined) throw new Error('expected a row and found none')
+  return rows[0]
+}
+
+const LOCKS = { migrations: 1, keys: 2, window: 3, spend: 4, log: 5 }
+const LOCK_SPACE = 0x616b6165
+
+/** Takes turns with every other process until the transaction ends. Shared holders do not wait for each other. */
+export async function lock(tx: Transaction, name: keyof typeof LOCKS, mode?: 'shared'): Promise<void> {
+  if (mode) await tx`select pg_advisory_xact_lock_shared(${LOCK_SPACE}::int, ${LOCKS[name]}::int)`
+  else await tx`select pg_advisory_xact_lock(${LOCK_SPACE}::int, ${LOCKS[name]}::int)`
+}
+
+// SQLSTATE: connection, read-only or timed-out transaction, deadlock, resources, locks, shutdown, I/O.
+const TRANSIENT =
+  /^(08|25006|25P03|40|53|55P03|57|58|CONNECT|QUE(RY|UE)_TIMEOUT|CANCEL_|E(CONN|PIPE|TIMEDOUT|HOST|NET|AI_|NOTFOUND))/
+
+/** Whether the database, rather than what was asked of it, is at fault, so that the same request can work later. */
+export const isTransient = (error: unknown): boolean => TRANSIENT.test(errorCode(error))
