@@ -1,0 +1,45 @@
+import { connect, type JetStreamClient, type JetStreamManager, type NatsConnection } from 'nats'
+import { describeError, OperatorError } from '../infra/errors.ts'
+import type { Stoppable } from '../infra/loops.ts'
+
+export type Bus = Stoppable & {
+  connection: NatsConnection
+  jetStream: JetStreamClient
+  manager: JetStreamManager
+  replicas: number
+}
+
+const REQUEST_TIMEOUT_MS = 5000
+
+/** `urls` is comma-separated. Credentials come from the first: `user:password@`, or `token@`. */
+export async function connectNats(urls: string, replicas: number): Promise<Bus> {
+  const servers = urls.split(',').map((url) => new URL(url.trim()))
+  const [user, pass] = [servers[0]?.username, servers[0]?.password].map((part) => decodeURIComponent(part ?? ''))
+  const hosts = servers.map(({ host }) => host)
+  try {
+    const connection = await connect({
+      name: 'akaeon',
+      servers: hosts,
+      ...(pass ? { user, pass } : user ? { token: user } : {}),
+      ...(servers.some(({ protocol }) => protocol === 'tls:') && { tls: {} }),
+      timeout: REQUEST_TIMEOUT_MS,
+      pingInterval: 10_000,
+      maxReconnectAttempts: -1,
+      reconnectTimeWait: 500,
+      ignoreAuthErrorAbort: true,
+    })
+    return {
+      connection,
+      jetStream: connection.jetstream({ timeout: REQUEST_TIMEOUT_MS }),
+      manager: await connection.jetstreamManager({ timeout: REQUEST_TIMEOUT_MS, checkAPI: false }),
+      replicas,
+      async stop() {
+        // Sends the last acknowledgements, unless the server is gone.
+        await connection.rtt().catch(() => undefined)
+        await connection.close()
+      },
+    }
+  } catch (error) {
+    throw new OperatorError(`cannot connect to NATS at ${hosts.join(', ')}: ${describeError(error)}`)
+  }
+}
