@@ -1,5 +1,5 @@
-import { closeSync, openSync } from 'node:fs'
-import { lchown, readdir, stat } from 'node:fs/promises'
+import { closeSync, lchownSync, openSync } from 'node:fs'
+import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { OperatorError } from '../errors.ts'
 import type { Stoppable } from '../loops.ts'
@@ -33,7 +33,8 @@ export async function grantAccess(folder: string, account?: Account): Promise<Ac
 async function handOver(folder: string, account: Account): Promise<void> {
   for (const entry of await readdir(folder, { withFileTypes: true })) {
     const path = join(folder, entry.name)
-    await (entry.isDirectory() ? handOver(path, account) : lchown(path, account.uid, account.gid))
+    if (entry.isDirectory()) await handOver(path, account)
+    else lchownSync(path, account.uid, account.gid)
   }
-  await lchown(folder, account.uid, account.gid)
+  lchownSync(folder, account.uid, account.gid)
 }

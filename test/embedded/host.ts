@@ -11,7 +11,7 @@ const [postgres, nats] = await Promise.all([startPostgres(folder.path, log), sta
 
 process.once('SIGINT', async () => {
   const sql = connectPostgres(postgres.url)
-  await sql`create table drained as select pg_sleep(0.2)::text`
+  await sql`create temporary table drained as select pg_sleep(0.2)::text`
   await sql.end()
   await Promise.all([postgres.stop(), nats.stop()])
   await folder.stop()
