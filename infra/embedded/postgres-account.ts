@@ -1,5 +1,5 @@
-import { closeSync, lchownSync, openSync } from 'node:fs'
-import { readdir, stat } from 'node:fs/promises'
+import { closeSync, openSync } from 'node:fs'
+import { chown, readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { OperatorError } from '../errors.ts'
 import type { Stoppable } from '../loops.ts'
@@ -34,7 +34,7 @@ async function handOver(folder: string, account: Account): Promise<void> {
   for (const entry of await readdir(folder, { withFileTypes: true })) {
     const path = join(folder, entry.name)
     if (entry.isDirectory()) await handOver(path, account)
-    else lchownSync(path, account.uid, account.gid)
+    if (entry.isFile()) await chown(path, account.uid, account.gid)
   }
-  lchownSync(folder, account.uid, account.gid)
+  await chown(folder, account.uid, account.gid)
 }
