@@ -9,6 +9,7 @@ export type ParsedDomain = { ok: true; domain: string } | { ok: false; problem: 
 export const refuseDomain = (problem: string): ParsedDomain => ({ ok: false, problem })
 
 const isAscii = (text: string): boolean => !/[\u0080-\uffff]/.test(text)
+const isIpv4 = (name: string): boolean => /(^|\.)(\d+|0x[0-9a-f]*)$/.test(name)
 const withoutRootDot = (name: string): string => (name.endsWith('.') ? name.slice(0, -1) : name)
 
 /** The WHATWG URL parser applies UTS 46, non-transitional, and every runtime has one. */
@@ -22,7 +23,8 @@ function hostOf(url: string): string | undefined {
 
 function explainUrl(input: string): string {
   const host = hostOf(input.includes('://') ? input : `http://${input.replace(/^\/\//, '')}`)
-  if (host?.startsWith('[') || hostOf(`http://[${input}]`)) return 'an IP address is not a domain name'
+  if (host?.startsWith('[') || isIpv4(host ?? '') || hostOf(`http://[${input}]`))
+    return 'an IP address is not a domain name'
   const advice = host ? `: send ${withoutRootDot(host)}` : ''
   return `a domain has no scheme, user, port or path${advice}`
 }
@@ -37,7 +39,7 @@ function problemWith(name: string): string | undefined {
   if (labels.some((label) => label.length > MAX_LABEL_LENGTH)) {
     return `each label of a domain has at most ${MAX_LABEL_LENGTH} characters`
   }
-  if (/^(\d+|0x[0-9a-f]*)$/.test(labels.at(-1) ?? '')) return 'an IP address is not a domain name'
+  if (isIpv4(name)) return 'an IP address is not a domain name'
   if (labels.length === 1) return `${name} is a single label: a domain has at least two, as in example.com`
   return undefined
 }

@@ -2,7 +2,7 @@
 // get one verdict everywhere, so both paths here refuse them all.
 import * as ed from '@noble/ed25519'
 import { sha512 } from '@noble/hashes/sha2.js'
-import { toBase64url, toHex } from './bytes.ts'
+import { equalBytes, toBase64url, toHex } from './bytes.ts'
 import { nativeCrypto } from './native.ts'
 
 ed.hashes.sha512 = sha512
@@ -19,21 +19,27 @@ function subgroupPoint(bytes: Uint8Array): ed.Point | undefined {
   }
 }
 
-const isPublicKey = (bytes: Uint8Array): boolean => subgroupPoint(bytes)?.is0() === false
+const hasPrimeOrder = (bytes: Uint8Array): boolean => subgroupPoint(bytes)?.is0() === false
+
+const NEUTRAL_POINT = ed.Point.ZERO.toBytes()
 
 /** The path a browser takes. With A and R in the subgroup, noble's cofactored equation equals the cofactorless one. */
 export const verifyPortably = (publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean =>
   signature.length === 64 &&
-  isPublicKey(publicKey) &&
-  subgroupPoint(signature.subarray(0, 32)) !== undefined &&
+  hasPrimeOrder(publicKey) &&
+  hasPrimeOrder(signature.subarray(0, 32)) &&
   ed.verify(signature, message, publicKey, { zip215: false })
 
 function verifierFor(publicKey: Uint8Array): Verifier {
   const crypto = nativeCrypto
   if (!crypto) return (message, signature) => verifyPortably(publicKey, message, signature)
-  if (!isPublicKey(publicKey)) return () => false
+  if (!hasPrimeOrder(publicKey)) return () => false
   const key = crypto.createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x: toBase64url(publicKey) }, format: 'jwk' })
-  return (message, signature) => signature.length === 64 && crypto.verify(null, message, key, signature)
+  // The cofactorless equation already keeps R in the subgroup, which leaves the neutral point to refuse.
+  return (message, signature) =>
+    signature.length === 64 &&
+    !equalBytes(signature.subarray(0, 32), NEUTRAL_POINT) &&
+    crypto.verify(null, message, key, signature)
 }
 
 // Checking a key costs more than checking a signature, and a registry has few keys.

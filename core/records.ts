@@ -52,7 +52,11 @@ export async function signBatch(key: SigningKey, { app, network }: Realm, batch:
   const payload = {
     version: 1,
     type: 'optout_batch',
-    ...batch,
+    batch_id: batch.batch_id,
+    started_at: batch.started_at,
+    closed_at: batch.closed_at,
+    merkle_root_sha256_hex: batch.merkle_root_sha256_hex,
+    leaf_count: batch.leaf_count,
     tree_construction: 'rfc6962-style',
     app,
     network,

@@ -32,6 +32,6 @@ const UNITS: Record<string, number> = { ms: 1, s: SECOND, m: MINUTE, h: HOUR, d:
 /** Reads `500ms`, `60s`, `5m`, `1h` or `30d` as milliseconds. */
 export function parseDuration(input: string): number | undefined {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(input.trim().toLowerCase()) ?? []
-  const size = UNITS[unit]
-  return size === undefined ? undefined : Math.round(Number(amount) * size)
+  const duration = Math.round(Number(amount) * (UNITS[unit] ?? Number.NaN))
+  return Number.isSafeInteger(duration) ? duration : undefined
 }
