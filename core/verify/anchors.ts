@@ -54,7 +54,8 @@ export function requireClaimedBlock(anchor: Anchor, block: Block): void {
     return
   }
   const actual = `the gateway has the transaction in block ${block.height} of ${block.timestamp}`
-  if (!sameBlock && anchor.final === false) {
+  const moved = anchor.arweave_block_hash ? !sameBlock : anchor.arweave_block_height !== block.height
+  if (moved && anchor.final === false) {
     throw undetermined('BLOCK_MOVED', `the anchor was not final, and ${actual}: fetch the bundle again`)
   }
   const claimed = `block ${anchor.arweave_block_height} of ${anchor.arweave_block_timestamp}`

@@ -3,6 +3,7 @@ import type { Answer, BulkReply, Bundle, Moment } from '../../schemas/evidence.t
 import type { RegistrySignature } from '../../schemas/records.ts'
 import { bulkMessage, noOptoutsMessage } from '../messages.ts'
 import { withdrawnBy } from '../records.ts'
+import { HOUR } from '../time.ts'
 import { checkBundle } from './bundle.ts'
 import { type Context, requireRealm } from './context.ts'
 import { requireSignature, requireTrustedKey } from './keys.ts'
@@ -12,8 +13,9 @@ export const stands = ({ status, canonical_record }: Bundle): boolean =>
   status === 'anchored' && canonical_record.type === 'domain_optout'
 
 /** Nobody signs `status`, so it is believed only as far as the withdrawals at hand bear it out. */
-function checkStatus({ status, withdrawn_at, canonical_record: record }: Bundle, all: Bundle[]): string {
-  const withdrawal = all
+function checkStatus(bundle: Bundle, all: Bundle[]): string {
+  const { status, withdrawn_at, canonical_record: record } = bundle
+  const withdrawal = (bundle.withdrawal ? [bundle.withdrawal] : all)
     .map(({ canonical_record }) => canonical_record)
     .find((other) => withdrawnBy(other) === record.submission_id && other.domain === record.domain)
   if (withdrawal?.type !== 'domain_optout_withdrawal') {
@@ -31,7 +33,12 @@ export async function checkBundles(context: Context, bundles: Bundle[], domain: 
   const checks: Check[] = []
   for (const bundle of all) {
     checks.push(...(await checkBundle(context, bundle, domain)))
-    if (bundle.status === 'withdrawn' || bundle.withdrawn_at || withdrawn.has(bundle.submission_id)) {
+    if (
+      bundle.status === 'withdrawn' ||
+      bundle.withdrawn_at ||
+      bundle.withdrawal ||
+      withdrawn.has(bundle.submission_id)
+    ) {
       checks.push(await runCheck(bundle.submission_id, 'status', () => checkStatus(bundle, all)))
     }
   }
@@ -63,9 +70,33 @@ const pending = (domain: string): Promise<Check> =>
     throw undetermined('ANCHOR_PENDING', `a record that covers ${domain} was being anchored: look it up again`)
   })
 
-export async function checkAnswer(context: Context, moment: Moment, answer: Answer): Promise<Check[]> {
+/** How far a lookup's time may trail the clock that dated a record which the lookup shows. */
+const CLOCK_SLACK = HOUR
+
+/** Nobody signs a reply that has opt-outs, so its time could be set back, or an attestation put beside them. */
+function contradiction(
+  { as_of, lookup_at }: Moment,
+  { domain, optouts }: Answer,
+  attested: boolean,
+): string | undefined {
+  if (attested && optouts.some(stands)) return `the reply both shows an opt-out for ${domain} and attests to none`
+  const time = as_of ?? lookup_at
+  const later = optouts
+    .map(({ canonical_record }) => canonical_record.dns_verified_at)
+    .find((made) => Date.parse(made) > Date.parse(time) + CLOCK_SLACK)
+  return later && `the reply describes ${time} and shows a record made at ${later}`
+}
+
+export async function checkAnswer(
+  context: Context,
+  moment: Moment,
+  answer: Answer,
+  attestedInBulk = false,
+): Promise<Check[]> {
   const { domain, optouts, no_optouts_attestation: signature } = answer
   const checks = await checkBundles(context, optouts, domain)
+  const problem = contradiction(moment, answer, attestedInBulk || signature !== undefined)
+  if (problem) checks.push(await runCheck(domain, 'status', () => Promise.reject(invalid('STATUS_MISMATCH', problem))))
   if (optouts.some(stands)) return checks
   if (answer.anchor_pending) return [...checks, await pending(domain)]
   const message = noOptoutsMessage(context.realm.app, domain, moment)
@@ -77,13 +108,13 @@ export const isAttestedInBulk = (answer: Answer): boolean => answer.optouts.leng
 
 export async function checkBulk(context: Context, reply: BulkReply): Promise<Check[]> {
   const answers = reply.results.filter((result): result is Answer => result.optouts !== undefined)
+  const names = new Set(answers.filter(isAttestedInBulk).map(({ domain }) => domain))
   const checks: Check[] = []
   for (const answer of answers) {
-    if (!isAttestedInBulk(answer)) checks.push(...(await checkAnswer(context, reply, answer)))
+    if (!isAttestedInBulk(answer)) checks.push(...(await checkAnswer(context, reply, answer, names.has(answer.domain))))
   }
-  const names = answers.filter(isAttestedInBulk).map(({ domain }) => domain)
-  const message = bulkMessage(context.realm.app, names, reply)
-  const subject = `${new Set(names).size} names with no opt-out`
+  const message = bulkMessage(context.realm.app, [...names], reply)
+  const subject = `${names.size} names with no opt-out`
   const attested = () => checkAttestation(context, reply, reply.bulk_attestation, message)
   return [...checks, await runCheck(subject, 'attestation', attested)]
 }

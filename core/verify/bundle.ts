@@ -1,8 +1,8 @@
 // The checks on one anchored record, from its signature to its block.
 import { reattestation } from '../../schemas/catalog.ts'
 import type { Bundle } from '../../schemas/evidence.ts'
-import { firstProblem } from '../../schemas/primitives.ts'
-import { type BatchPayload, batchPayload } from '../../schemas/records.ts'
+import { firstProblem, type Timestamp } from '../../schemas/primitives.ts'
+import { type BatchPayload, batchPayload, type RegistrySignature } from '../../schemas/records.ts'
 import { fromHex, toHex, utf8 } from '../bytes.ts'
 import { covers } from '../domain.ts'
 import { rfc6962 } from '../merkle/hasher.ts'
@@ -115,21 +115,32 @@ function isAheadOfGateway({ catalogTxIds: known }: Trust, { key_catalog_tx_ids: 
   return known.length > 0 && named.length > known.length && known.every((txId) => named.includes(txId))
 }
 
+/** Returns the finding of a compromise, which a re-attestation may still answer, and throws any other. */
+function compromiseOf(trust: Trust, signature: RegistrySignature, time: Timestamp): Finding | undefined {
+  try {
+    requireTrustedKey(trust, signature, time, 'block')
+    return undefined
+  } catch (finding) {
+    if (finding instanceof Finding && finding.code === 'KEY_COMPROMISED') return finding
+    throw finding
+  }
+}
+
 async function checkKeys(context: Context, bundle: Bundle): Promise<string> {
   const trust = await context.trust()
   const signature = bundle.registry_signature
   try {
     // A stranger's key is a forgery even when its transaction is nowhere to be found.
     const mined = await context.block(bundle.anchor).catch(() => undefined)
-    requireTrustedKey(trust, signature, mined?.timestamp ?? bundle.anchor.arweave_block_timestamp, 'block')
+    const ofRecord = compromiseOf(trust, signature, mined?.timestamp ?? bundle.anchor.arweave_block_timestamp)
     const { timestamp } = await context.block(bundle.anchor)
-    requireTrustedKey(trust, (await anchoredBatch(context, bundle)).registry_signature, timestamp, 'block')
-    return `record and batch are signed by trusted keys, valid at ${timestamp}`
+    const batch = await anchoredBatch(context, bundle)
+    const compromise = compromiseOf(trust, batch.registry_signature, timestamp) ?? ofRecord
+    if (!compromise) return `record and batch are signed by trusted keys, valid at ${timestamp}`
+    if (!bundle.reattestation) throw compromise
+    return await checkReattestation(context, batch, bundle.reattestation)
   } catch (finding) {
     if (!(finding instanceof Finding)) throw finding
-    if (finding.code === 'KEY_COMPROMISED' && bundle.reattestation) {
-      return checkReattestation(context, await anchoredBatch(context, bundle), bundle.reattestation)
-    }
     if (finding.code === 'UNTRUSTED_KEY' && (!context.hasGateway || isAheadOfGateway(trust, bundle))) {
       throw undetermined('CATALOG_NOT_FOUND', `${finding.message}, as far as the catalogs at hand show`)
     }

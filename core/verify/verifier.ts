@@ -1,6 +1,7 @@
 import type { z } from 'zod'
 import { bulkReply, bundle, lookupReply } from '../../schemas/evidence.ts'
 import { firstProblem } from '../../schemas/primitives.ts'
+import { parseDomain } from '../domain.ts'
 import { checkAnswer, checkBulk, checkBundles } from './answers.ts'
 import { type Context, createContext, type VerifierOptions } from './context.ts'
 import { type Check, invalid, type Report, runCheck, summarise } from './report.ts'
@@ -20,7 +21,11 @@ const refuse = async (check: 'format' | 'domain', code: 'MALFORMED' | 'DOMAIN_NO
   await runCheck('evidence', check, () => Promise.reject(invalid(code, detail))),
 ]
 
-function checkEvidence(context: Context, evidence: unknown, domain: string | undefined): Promise<Check[]> {
+function checkEvidence(context: Context, evidence: unknown, asked: string | undefined): Promise<Check[]> {
+  const name = asked === undefined ? undefined : parseDomain(asked)
+  if (name && !name.ok) return refuse('domain', 'DOMAIN_NOT_COVERED', `nothing covers "${asked}": ${name.problem}`)
+  const domain = name?.domain
+
   const shapes = ['results', 'optouts', 'canonical_record'].filter((field) => Object.hasOwn(Object(evidence), field))
   // With two shapes in one file, a reader might rely on the one that was not checked.
   if (shapes.length !== 1) return refuse('format', 'MALFORMED', 'expected one lookup reply, bulk reply or bundle')
