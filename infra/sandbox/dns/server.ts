@@ -78,7 +78,7 @@ export async function serveDns(responder: Responder, log?: Log): Promise<DnsServ
     async stop() {
       const closed = Promise.all([once(tcp, 'close'), once(udp, 'close')])
       tcp.close()
-      udp.close()
+      udp.removeAllListeners('message').close() // Deno would deliver one more datagram to the closed socket.
       for (const socket of connections) socket.destroy()
       await closed
     },
