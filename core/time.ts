@@ -8,6 +8,9 @@ export const DAY = 24 * HOUR
 /** The whole second that contains `epochMs`. */
 export const toTimestamp = (epochMs: number): Timestamp => `${new Date(epochMs).toISOString().slice(0, 19)}Z`
 
+export const earlier = (a: Timestamp, b: Timestamp): Timestamp => (a.localeCompare(b) < 0 ? a : b)
+export const later = (a: Timestamp, b: Timestamp): Timestamp => (a.localeCompare(b) > 0 ? a : b)
+
 // A space before the offset is a "+" that a query string decoded.
 const TIME =
   /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?: ?(?:Z|UTC)| ?([+ -])(\d\d)(?::?(\d\d))?))?$/i
@@ -34,4 +37,10 @@ export function parseDuration(input: string): number | undefined {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(input.trim().toLowerCase()) ?? []
   const duration = Math.round(Number(amount) * (UNITS[unit] ?? Number.NaN))
   return Number.isSafeInteger(duration) ? duration : undefined
+}
+
+/** The start of the calendar quarter, in UTC, that is `offset` quarters after the one containing `time`. */
+export function quarterStart(time: Timestamp, offset = 0): Timestamp {
+  const date = new Date(time)
+  return toTimestamp(Date.UTC(date.getUTCFullYear(), (Math.floor(date.getUTCMonth() / 3) + offset) * 3))
 }

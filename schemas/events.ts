@@ -16,11 +16,20 @@ export type EventOf<T> = T extends Topic<infer Event> ? Event : never
 export const topic = <Event>(subject: string, schema: z.ZodType<Event>): Topic<Event> =>
   Object.assign((event: Event, delayMs = 0) => ({ subject, event, delayMs }), { subject, schema })
 
+const challengeCheck = z.object({
+  submission_id: id,
+  domain: domainName,
+  value: z.string(),
+  expires_at: timestamp,
+  round: count,
+})
+export type ChallengeCheck = z.infer<typeof challengeCheck>
+
 /** A challenge to look for, for the first time or again. */
-export const submissionReceived = topic(
-  'submission.received',
-  z.object({ submission_id: id, domain: domainName, value: z.string(), expires_at: timestamp, round: count }),
-)
+export const submissionReceived = topic('submission.received', challengeCheck)
+
+/** The same, in a lane of its own for accounts with many pending, so that they hold up nobody else. */
+export const submissionQueued = topic('submission.queued', challengeCheck)
 
 /** Every resolver has seen the challenge. */
 export const dnsObserved = topic('dns.observed', z.object({ submission_id: id }))
@@ -44,3 +53,16 @@ export const anchorSent = topic('anchor.sent', uploadRound)
 
 /** A large batch is projected in steps: `from` is the next leaf. */
 export const batchAnchored = topic('batch.anchored', z.object({ batch_id: id, from: count }))
+
+/** A batch has become visible. Its webhooks are queued in steps: `from` is the next leaf. */
+export const batchVisible = topic('batch.visible', z.object({ batch_id: id, from: count }))
+
+/** `deferrals` counts the times in a row that the endpoint had no free slot. */
+export const recordVisible = topic('record.visible', z.object({ submission_id: id, attempt: count, deferrals: count }))
+
+/** A rotation, a compromise or the wind-down has a step left. */
+export const keysDue = topic('keys.due', z.object({}))
+
+export const auditDue = topic('audit.due', z.object({ from: timestamp, to: timestamp }))
+
+export const sweepDue = topic('sweep.due', z.object({}))

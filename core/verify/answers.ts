@@ -1,6 +1,8 @@
 // The checks on what a reply says beyond its bundles: which opt-outs stand, and that there are none.
+
 import type { Answer, BulkReply, Bundle, Moment } from '../../schemas/evidence.ts'
 import type { RegistrySignature } from '../../schemas/records.ts'
+import { stands } from '../answers.ts'
 import { bulkMessage, noOptoutsMessage } from '../messages.ts'
 import { withdrawnBy } from '../records.ts'
 import { HOUR } from '../time.ts'
@@ -8,9 +10,6 @@ import { checkBundle } from './bundle.ts'
 import { type Context, requireRealm } from './context.ts'
 import { requireSignature, requireTrustedKey } from './keys.ts'
 import { type Check, invalid, runCheck, undetermined } from './report.ts'
-
-export const stands = ({ status, canonical_record }: Bundle): boolean =>
-  status === 'anchored' && canonical_record.type === 'domain_optout'
 
 /** Nobody signs `status`, so it is believed only as far as the withdrawals at hand bear it out. */
 function checkStatus(bundle: Bundle, all: Bundle[]): string {
