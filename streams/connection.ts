@@ -1,6 +1,6 @@
 import { connect, type JetStreamClient, type JetStreamManager, type NatsConnection } from 'nats'
 import { describeError, OperatorError } from '../infra/errors.ts'
-import type { Stoppable } from '../infra/loops.ts'
+import { type Stoppable, sleep } from '../infra/loops.ts'
 
 export type Bus = Stoppable & {
   connection: NatsConnection
@@ -43,3 +43,6 @@ export async function connectNats(urls: string, replicas: number): Promise<Bus> 
     throw new OperatorError(`cannot connect to NATS at ${hosts.join(', ')}: ${describeError(error)}`)
   }
 }
+
+export const isConnected = ({ connection }: Bus): Promise<boolean> =>
+  Promise.race([connection.rtt().then(() => true), sleep(2000).then(() => false)]).catch(() => false)

@@ -4,13 +4,14 @@ import { describeError } from '../infra/errors.ts'
 import type { Log } from '../infra/log.ts'
 import { loop, type Stoppable, sleep } from '../infra/loops.ts'
 import type { Metrics } from '../infra/metrics.ts'
-import { type Database, inTransaction, isTransient } from '../infra/postgres/client.ts'
+import { type Database, inTransaction, lock } from '../infra/postgres/client.ts'
 import { claim, enqueue, park, retryLater, stillToDo, type Ticket } from '../infra/postgres/outbox.ts'
+import { isTransient } from '../infra/postgres/transient.ts'
 import type { Bus } from './connection.ts'
 import { publishDeadLetter } from './dead-letters.ts'
 import { ACK_WAIT_MS } from './definitions.ts'
 import { open } from './envelope.ts'
-import type { Processor } from './processor.ts'
+import type { AnyProcessor, Processor } from './processor.ts'
 import { puller } from './pull.ts'
 
 export type RunnerDeps = {
@@ -29,7 +30,18 @@ const DRAIN_MS = 10_000
 
 type Work<T> = { message: JsMsg; ticket: Ticket; value: T }
 
-export function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Event, Prepared>): Stoppable {
+export async function startProcessor(deps: RunnerDeps, processor: AnyProcessor): Promise<Stoppable> {
+  const { start } = processor
+  if (start) {
+    await inTransaction(deps.database, async (tx) => {
+      await lock(tx, 'start')
+      await enqueue(tx, await start(tx))
+    })
+  }
+  return runProcessor(deps, processor)
+}
+
+function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Event, Prepared>): Stoppable {
   const { bus, database, metrics, firstRetryMs = 1000 } = deps
   const { name, capacity = 1000, batchSize = 500 } = processor
   const { subject, schema } = processor.consumes

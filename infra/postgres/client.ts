@@ -1,6 +1,5 @@
 import postgres from 'postgres'
 import { toTimestamp } from '../../core/time.ts'
-import { errorCode } from '../errors.ts'
 
 export type Database = postgres.Sql
 export type Transaction = postgres.TransactionSql
@@ -43,7 +42,15 @@ export function one<T>(rows: readonly T[]): T {
   return rows[0]
 }
 
-const LOCKS = { migrations: 1, keys: 2, window: 3, spend: 4, log: 5 }
+/** Rows as one JSON parameter, for `json_to_recordset`: one round trip however many there are. */
+export const asJson = (sql: Sql, rows: readonly object[]) => sql`${JSON.stringify(rows)}::text::json`
+
+export const milliseconds = (sql: Sql, ms: number) => sql`(${ms}::float8 * interval '1 millisecond')`
+
+export const databaseNow = async (sql: Sql): Promise<number> =>
+  one(await sql<{ ms: number }[]>`select (extract(epoch from clock_timestamp()) * 1000)::bigint as ms`).ms
+
+const LOCKS = { migrations: 1, keys: 2, window: 3, spend: 4, log: 5, start: 6 }
 const LOCK_SPACE = 0x616b6165
 
 /** Takes turns with every other process until the transaction ends. Shared holders do not wait for each other. */
@@ -51,10 +58,3 @@ export async function lock(tx: Transaction, name: keyof typeof LOCKS, mode?: 'sh
   if (mode) await tx`select pg_advisory_xact_lock_shared(${LOCK_SPACE}::int, ${LOCKS[name]}::int)`
   else await tx`select pg_advisory_xact_lock(${LOCK_SPACE}::int, ${LOCKS[name]}::int)`
 }
-
-// SQLSTATE: connection, read-only or timed-out transaction, deadlock, resources, locks, shutdown, I/O.
-const TRANSIENT =
-  /^(08|25006|25P03|40|53|55P03|57|58|CONNECT|QUE(RY|UE)_TIMEOUT|CANCEL_|E(CONN|PIPE|TIMEDOUT|HOST|NET|AI_|NOTFOUND))/
-
-/** Whether the database, rather than what was asked of it, is at fault, so that the same request can work later. */
-export const isTransient = (error: unknown): boolean => TRANSIENT.test(errorCode(error))

@@ -1,12 +1,13 @@
 import { readdir, readFile } from 'node:fs/promises'
 import type { Realm } from '../../schemas/records.ts'
-import { OperatorError } from '../errors.ts'
-import { type Database, inTransaction, lock, one, type Sql } from './client.ts'
+import { describeError, OperatorError } from '../errors.ts'
+import type { Stoppable } from '../loops.ts'
+import { connectPostgres, type Database, inTransaction, lock, one, type Sql } from './client.ts'
 
 const FOLDER = new URL('./migrations/', import.meta.url)
 
 /** Applies what is missing, all or nothing. Processes that start together take turns, and all but one find no work. */
-export async function migrate(database: Database): Promise<void> {
+async function migrate(database: Database): Promise<void> {
   const names = (await readdir(FOLDER)).filter((name) => name.endsWith('.sql')).sort()
   await inTransaction(database, async (tx) => {
     await lock(tx, 'migrations')
@@ -19,6 +20,20 @@ export async function migrate(database: Database): Promise<void> {
       await tx`insert into migrations (name) values (${name})`
     }
   })
+}
+
+/** Connects, and brings the schema up to date. */
+export async function openDatabase(url: string, connections?: number): Promise<Stoppable & { database: Database }> {
+  let database: Database | undefined
+  const stop = async (): Promise<void> => database?.end({ timeout: 2 })
+  try {
+    database = connectPostgres(url, connections)
+    await migrate(database)
+    return { database, stop }
+  } catch (error) {
+    await stop()
+    throw error instanceof OperatorError ? error : new OperatorError(`cannot use the database: ${describeError(error)}`)
+  }
 }
 
 export const storedRealm = async (sql: Sql): Promise<Realm | undefined> =>

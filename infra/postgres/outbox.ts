@@ -86,3 +86,17 @@ export async function hurry(sql: Sql, subject: string, event?: unknown): Promise
 
 export const isScheduled = async (sql: Sql, subject: string): Promise<boolean> =>
   one(await sql<{ found: boolean }[]>`select exists (select from outbox where subject = ${subject}) as found`).found
+
+export type ParkedRow = { id: string; subject: string; reason: string; at: string }
+
+export const parkedRows = (sql: Sql): Promise<ParkedRow[]> => sql<ParkedRow[]>`
+  select id, subject, dead_reason as reason, due_at as at from outbox where dead_reason is not null order by due_at`
+
+/** Puts dead letters back to work: these, or all of them. Returns the ids that it found. */
+export async function unpark(sql: Sql, ids?: string[]): Promise<Set<string>> {
+  return idsOf(
+    await sql<{ id: string }[]>`
+      update outbox set dead_reason = null, failures = 0, sent_at = null, due_at = now()
+      where dead_reason is not null ${ids ? sql`and id::text = any(${ids}::text[])` : sql``} returning id`,
+  )
+}

@@ -1,8 +1,15 @@
 // The watermark is a whole second that follows the clock and never goes back. Every change that lookups can see is
 // stamped above it, under the lock that advances it. So nothing at or below the watermark ever changes, and any
 // replica gives the same answer for the same moment, now or years later.
+
+import { SECOND } from '../../core/time.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
-import { one, type Sql, type Transaction } from './client.ts'
+import type { Log } from '../log.ts'
+import { loop, type Stoppable } from '../loops.ts'
+import { type Database, databaseNow, one, type Sql, type Transaction } from './client.ts'
+
+/** Beyond this, the watermark is too stale to pass for the present. */
+export const MAX_WATERMARK_LAG_SECONDS = 5
 
 export async function advanceWatermark(sql: Sql): Promise<Timestamp> {
   await sql`
@@ -19,3 +26,10 @@ export async function stamp(tx: Transaction): Promise<Timestamp> {
     select greatest(at, date_trunc('second', clock_timestamp())) + interval '1 second' as at from watermark for share`
   return one(rows).at
 }
+
+/** Advances the watermark just after each second begins. Every process runs this, and the first to come does the work. */
+export const tickWatermark = (database: Database, log: Log): Stoppable =>
+  loop('the watermark', log, async () => {
+    await advanceWatermark(database)
+    return SECOND + 2 - ((await databaseNow(database)) % SECOND)
+  })

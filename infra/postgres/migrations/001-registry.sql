@@ -8,7 +8,8 @@ create table deployment (
   only_row boolean primary key default true check (only_row),
   app text not null,
   network text not null,
-  anchoring_paused text -- The operator's reason, while paused.
+  anchoring_paused text, -- The operator's reason, while paused.
+  winding_down_since timestamptz
 );
 
 -- One row: the moment that lookups describe. See watermark.ts.
@@ -46,6 +47,7 @@ create table accounts (
 create table tokens (
   id text primary key, -- The first eight characters after the prefix.
   account_id text not null references accounts,
+  lineage text not null, -- The first token's id. Rotation keeps it, so that a new token brings no new allowance.
   argon2id text not null,
   admin boolean not null,
   created_at timestamptz not null default now(),
@@ -57,7 +59,7 @@ create index tokens_by_account on tokens (account_id);
 create table signing_keys (
   number integer primary key,
   public_key text not null unique,
-  sealed_private_key bytea not null,
+  sealed_private_key bytea, -- Erased once the key has nothing left to sign.
   active_from timestamptz -- A stamp. Null while the key waits for its catalog.
 );
 
@@ -78,7 +80,7 @@ create table submissions (
   state text not null default 'pending' check (state in ('pending', 'verified', 'withdrawn', 'expired', 'failed')),
   state_reason text,
   dns_round integer not null default 0, -- Only the check of this round counts, so a repeated message ends there.
-  dns_round_began_at timestamptz not null default now(),
+  dns_queued boolean not null, -- Whether that check is in the slow lane.
   dns_checked_at timestamptz,
   dns_observations jsonb,
   dnssec_chain bytea[],
@@ -222,6 +224,42 @@ create table lookup_view (
   submission_id text collate "C" primary key,
   leaf_hash bytea not null,
   merkle_path bytea not null
+);
+
+-- After a compromise: the batches that the new key vouched for, each with its path in the statement's tree.
+create table reattested_batches (
+  batch_id text collate "C" not null,
+  document_id text collate "C" not null references documents,
+  leaf_index integer not null,
+  merkle_proof json not null,
+  primary key (batch_id, document_id)
+);
+
+create table webhook_deliveries (
+  submission_id text collate "C" primary key,
+  id text not null,
+  state text not null default 'pending' check (state in ('pending', 'delivered', 'abandoned')),
+  attempt_count integer not null default 0,
+  attempts jsonb not null default '[]', -- The latest few.
+  next_attempt_at timestamptz
+);
+create index webhooks_undelivered on webhook_deliveries (state) where state <> 'delivered';
+
+create table idempotent_replies (
+  token_id text not null,
+  key text not null,
+  request_sha256 text not null,
+  gzipped_reply bytea not null,
+  expires_at timestamptz not null,
+  primary key (token_id, key)
+);
+create index idempotent_replies_by_expiry on idempotent_replies (expires_at);
+
+-- Unlogged: a crash forgives what was used, and costs nothing else.
+create unlogged table rate_windows (
+  key text primary key,
+  ends_at timestamptz not null,
+  leased bigint not null
 );
 
 create trigger append_only before update or delete or truncate on records execute function refuse_change();

@@ -1,0 +1,63 @@
+// Several gateways as one: any of them may be down, behind or talking nonsense.
+import { type Gateway, GatewayError, type Location, readGateway, type Transport } from '../../core/arweave/gateway.ts'
+import { describeError } from '../errors.ts'
+import type { SignedUpload } from '../postgres/uploads.ts'
+import { gatewayTransport } from './transport.ts'
+
+export type Remote = Gateway & { host: string; transport: Transport }
+
+/** With "unknown" comes a height that every gateway which said so had already reached. */
+export type Whereabouts = Location & { atHeight: number }
+
+export type Gateways = {
+  /** The first good answer, starting with the gateway that gave the last one. Throws a GatewayError if none does. */
+  first<T>(ask: (remote: Remote) => Promise<T>): Promise<T>
+  locate(txId: string, mode: SignedUpload['mode']): Promise<Whereabouts>
+}
+
+async function locateAt(remote: Remote, txId: string, mode: SignedUpload['mode']): Promise<Whereabouts> {
+  const atHeight = await remote.height()
+  const location = await remote.locate(txId, mode === 'TURBO' ? 'data_item' : 'transaction')
+  if (location.state !== 'unknown' || mode === 'TURBO') return { ...location, atHeight }
+  // A gateway can cache a 404 for hours. Its index, where it has one, is not cached.
+  const indexed = await remote.locate(txId, 'data_item').catch(() => location)
+  return { ...(indexed.state === 'mined' ? indexed : location), atHeight }
+}
+
+const progress = (found: Whereabouts): number =>
+  found.state === 'mined' ? found.confirmations : found.state === 'pending' ? -1 : -2 - found.atHeight
+
+export function createGateways(urls: string[], timeoutMs: number): Gateways {
+  const remotes = urls.map((url): Remote => {
+    const transport = gatewayTransport(url, timeoutMs)
+    return { ...readGateway(transport), host: new URL(url).host, transport }
+  })
+  let preferred = 0
+
+  return {
+    async first(ask) {
+      const problems: string[] = []
+      for (const remote of [...remotes.slice(preferred), ...remotes.slice(0, preferred)]) {
+        try {
+          const answer = await ask(remote)
+          preferred = remotes.indexOf(remote)
+          return answer
+        } catch (error) {
+          problems.push(`${remote.host}: ${describeError(error)}`)
+        }
+      }
+      throw new GatewayError(problems.join('; '))
+    },
+
+    async locate(txId, mode) {
+      const problems: string[] = []
+      const asked = remotes.map((remote) =>
+        locateAt(remote, txId, mode).catch((error) => void problems.push(`${remote.host}: ${describeError(error)}`)),
+      )
+      const answers = (await Promise.all(asked)).filter((answer) => answer !== undefined)
+      const [best] = answers.sort((a, b) => progress(b) - progress(a))
+      if (!best) throw new GatewayError(problems.join('; '))
+      return best
+    },
+  }
+}

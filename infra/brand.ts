@@ -1,0 +1,11 @@
+// The names that core/ takes as arguments.
+import type { Environment } from '../core/tokens.ts'
+import type { Realm } from '../schemas/records.ts'
+
+export const APP = 'akaeon-registry'
+export const TOKEN_PREFIX = 'akr'
+export const LIVE_NETWORK = 'arweave'
+export const SANDBOX_NETWORK = 'sandbox'
+export const LIVE_GATEWAY = 'https://arweave.net'
+
+export const environmentOf = ({ network }: Realm): Environment => (network === LIVE_NETWORK ? 'live' : 'test')

@@ -1,0 +1,92 @@
+// Builds bundles as they stood at a moment. The API and the notifier both serve these.
+import { applyWithdrawals, type Holdings } from '../core/answers.ts'
+import { CATALOG_TYPE } from '../core/catalog.ts'
+import { earlier } from '../core/time.ts'
+import type { Anchor, Bundle } from '../schemas/evidence.ts'
+import type { Timestamp } from '../schemas/primitives.ts'
+import { rememberLast } from './memo.ts'
+import { proveLeaves } from './postgres/batches.ts'
+import type { Database } from './postgres/client.ts'
+import { documentsOfType, type StoredAnchor } from './postgres/documents.ts'
+import { type BatchFacts, batchFacts, type FoundRecord, findRecords, type Selection } from './postgres/records.ts'
+
+export type Links = { publicUrl: string; gatewayUrl: string }
+
+export type Evidence = {
+  /** Two round trips at most, however much is selected. A moment after the watermark means the watermark. */
+  read(selection: Selection, asOf?: Timestamp): Promise<Holdings & { watermark: Timestamp; lagSeconds: number }>
+  /** One visible record. A withdrawn opt-out carries its withdrawal. */
+  bundle(submissionId: string): Promise<Bundle | undefined>
+  link(anchor: StoredAnchor): Anchor
+}
+
+export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Links): Evidence {
+  const link = ({ arweave_tx_id, ...block }: StoredAnchor): Anchor => ({
+    arweave_tx_id,
+    arweave_url: `${gatewayUrl}/${arweave_tx_id}`,
+    ...block,
+  })
+
+  const catalogIdsAt = rememberLast(async (moment: Timestamp) =>
+    (await documentsOfType(database, CATALOG_TYPE, moment)).flatMap(({ anchor }) => anchor?.arweave_tx_id ?? []),
+  )
+
+  /** While the view is being rebuilt, proofs come straight from the tiles: slower, and the same. */
+  async function fillGaps(records: FoundRecord[], batches: BatchFacts[]): Promise<void> {
+    const unproved = records.filter(({ leaf_hash }) => leaf_hash === null)
+    for (const batch of unproved.length > 0 ? batches : []) {
+      const own = unproved.filter(({ batch_id }) => batch_id === batch.id)
+      const indexes = own.map(({ leaf_index }) => leaf_index)
+      const proofs = own.length > 0 ? await proveLeaves(database, batch, indexes) : []
+      for (const [n, record] of own.entries()) Object.assign(record, proofs[n])
+    }
+  }
+
+  const toBundle = (found: FoundRecord, batch: BatchFacts, catalogIds: string[]): Bundle => ({
+    submission_id: found.record.submission_id,
+    status: 'anchored',
+    canonical_record: found.record,
+    registry_signature: found.signature,
+    merkle_inclusion: {
+      leaf_hash: found.leaf_hash as string,
+      leaf_index: found.leaf_index,
+      tree_size: batch.leaf_count,
+      merkle_proof: found.merkle_path?.match(/.{64}/g) ?? [],
+      merkle_root: batch.merkle_root,
+      tree_construction: 'rfc6962-style',
+    },
+    batch_id: batch.id,
+    anchor: link(batch.anchor),
+    key_catalog_tx_ids: catalogIds,
+    ...(batch.reattestation && { reattestation: { ...batch.reattestation, anchor: link(batch.reattestation.anchor) } }),
+    verify_url: `${publicUrl}/v1/public/optouts/${found.record.submission_id}/verify`,
+  })
+
+  async function toBundles(records: FoundRecord[], moment: Timestamp): Promise<Bundle[]> {
+    if (records.length === 0) return []
+    const ids = [...new Set(records.map(({ batch_id }) => batch_id))]
+    const [batches, catalogIds] = await Promise.all([batchFacts(database, ids, moment), catalogIdsAt(moment)])
+    await fillGaps(records, batches)
+    const byId = new Map(batches.map((batch) => [batch.id, batch]))
+    return records.map((found) => toBundle(found, byId.get(found.batch_id) as BatchFacts, catalogIds))
+  }
+
+  const read: Evidence['read'] = async (selection, asOf) => {
+    const { watermark, lagSeconds, records } = await findRecords(database, selection, asOf ?? null)
+    const visible = records.filter((found) => found.visible)
+    const inFlight = records.filter((found) => !found.visible).map(({ record }) => record)
+    const bundles = await toBundles(visible, earlier(asOf ?? watermark, watermark))
+    return { watermark, lagSeconds, bundles, inFlight }
+  }
+
+  return {
+    read,
+    link,
+    async bundle(id) {
+      const bundles = applyWithdrawals((await read({ id })).bundles)
+      const own = bundles.find(({ submission_id }) => submission_id === id)
+      const withdrawal = bundles.find((bundle) => bundle !== own)
+      return own && withdrawal ? { ...own, withdrawal } : own
+    },
+  }
+}

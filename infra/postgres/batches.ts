@@ -1,0 +1,119 @@
+import { concat, toHex } from '../../core/bytes.ts'
+import { rfc6962 } from '../../core/merkle/hasher.ts'
+import type { Timestamp } from '../../schemas/primitives.ts'
+import { asJson, one, type Sql, type Transaction } from './client.ts'
+import { loadTree, type StoredTree } from './trees.ts'
+
+export type BatchRow = {
+  id: string
+  started_at: Timestamp
+  closes_at_ms: number
+  leaf_count: number
+  closed_at: Timestamp | null
+  merkle_root: string | null
+  visible_at: Timestamp | null
+}
+
+type Sized = Pick<BatchRow, 'id' | 'leaf_count'>
+
+export const treeOfBatch = ({ id, leaf_count }: Sized): StoredTree => ({ name: id, hasher: rfc6962, size: leaf_count })
+
+export const openBatch = async (sql: Sql): Promise<BatchRow | undefined> =>
+  (await sql<BatchRow[]>`select * from batches where closed_at is null`)[0]
+
+export const findBatch = async (sql: Sql, id: string): Promise<BatchRow | undefined> =>
+  (await sql<BatchRow[]>`select * from batches where id = ${id}`)[0]
+
+export const visibleBatches = (sql: Sql, period?: { from: Timestamp; to: Timestamp }): Promise<BatchRow[]> =>
+  sql<BatchRow[]>`
+    select * from batches where visible_at is not null
+      ${period ? sql`and visible_at >= ${period.from} and visible_at < ${period.to}` : sql``} order by id`
+
+export const insertBatch = async (
+  tx: Transaction,
+  id: string,
+  from: Timestamp,
+  closesAtMs: number,
+): Promise<BatchRow> =>
+  one(
+    await tx<BatchRow[]>`
+      insert into batches (id, started_at, closes_at_ms) values (${id}, ${from}, ${closesAtMs}) returning *`,
+  )
+
+export async function setClosingTime(tx: Transaction, id: string, closesAtMs: number): Promise<void> {
+  await tx`update batches set closes_at_ms = ${closesAtMs} where id = ${id}`
+}
+
+/** The canonical bytes of those records that are in no batch yet. */
+export const unbatchedRecords = (tx: Transaction, ids: string[]): Promise<{ id: string; text: string }[]> =>
+  tx<{ id: string; text: string }[]>`
+    select submission_id as id, record::text as text from records
+    where submission_id = any(${ids}::text[]) and not exists (select from leaves where submission_id = records.submission_id)
+    order by submission_id`
+
+export async function insertLeaves(tx: Transaction, { id, leaf_count }: Sized, submissionIds: string[]): Promise<void> {
+  await tx`
+    with grown as (update batches set leaf_count = leaf_count + ${submissionIds.length} where id = ${id})
+    insert into leaves (batch_id, leaf_index, submission_id)
+    select ${id}, ${leaf_count}::int + n - 1, submission_id
+    from unnest(${submissionIds}::text[]) with ordinality as leaf(submission_id, n)`
+}
+
+export async function closeBatch(tx: Transaction, id: string, at: Timestamp, root: string): Promise<void> {
+  await tx`update batches set closed_at = ${at}, merkle_root = ${root} where id = ${id}`
+}
+
+export type LeafProof = { leaf_index: number; leaf_hash: string; merkle_path: string }
+
+/** Proofs from the batch's tiles, in hex. Refuses tiles that do not add up to the root that was signed. */
+export async function proveLeaves(
+  sql: Sql,
+  batch: Sized & Pick<BatchRow, 'merkle_root'>,
+  indexes: number[],
+): Promise<LeafProof[]> {
+  const tree = await loadTree(sql, treeOfBatch(batch), indexes)
+  if (toHex(tree.root()) !== batch.merkle_root) throw new Error(`the tiles of batch ${batch.id} do not match its root`)
+  return indexes.map((leaf_index) => ({
+    leaf_index,
+    leaf_hash: toHex(tree.leafHash(leaf_index)),
+    merkle_path: toHex(concat(...tree.inclusionPath(leaf_index))),
+  }))
+}
+
+export async function writeView(tx: Transaction, batchId: string, proofs: LeafProof[]): Promise<void> {
+  await tx`
+    insert into lookup_view (submission_id, leaf_hash, merkle_path)
+    select submission_id, decode(leaf_hash, 'hex'), decode(merkle_path, 'hex')
+    from json_to_recordset(${asJson(tx, proofs)}) as proof(leaf_index int, leaf_hash text, merkle_path text)
+    join leaves on batch_id = ${batchId} and leaves.leaf_index = proof.leaf_index
+    on conflict (submission_id) do update set leaf_hash = excluded.leaf_hash, merkle_path = excluded.merkle_path`
+}
+
+export async function emptyView(sql: Sql): Promise<void> {
+  await sql`truncate lookup_view`
+}
+
+/** Whether the batch is still to be made visible, which is then this transaction's to do. */
+export const takeInvisible = async (tx: Transaction, id: string): Promise<boolean> =>
+  (await tx`select from batches where id = ${id} and visible_at is null for update`).length > 0
+
+/** Frees each (domain, scope, policy) that the batch withdraws, so that it can be claimed again. */
+export async function settleWithdrawals(tx: Transaction, batchId: string): Promise<void> {
+  await tx`
+    with withdrawn as (
+      update submissions set state = 'withdrawn' where id in (
+        select withdraws_id from leaves join records using (submission_id) where batch_id = ${batchId})
+      returning id, domain, scope, policy)
+    delete from standing_optouts as standing using withdrawn
+    where (standing.domain, standing.scope, standing.policy, standing.submission_id)
+      = (withdrawn.domain, withdrawn.scope, withdrawn.policy, withdrawn.id)`
+}
+
+export async function markVisible(tx: Transaction, id: string, stamp: Timestamp): Promise<void> {
+  await tx`update batches set visible_at = ${stamp} where id = ${id}`
+}
+
+export const batchesInView = async (sql: Sql): Promise<string[]> =>
+  (
+    await sql<{ id: string }[]>`select id from batches where id in (select document_id from placements) order by id`
+  ).map(({ id }) => id)

@@ -1,0 +1,100 @@
+// A submission on its way from the first DNS check to its signature.
+import { toBase64, toHex } from '../../core/bytes.ts'
+import { sha256 } from '../../core/hash.ts'
+import type { ProvenSubmission } from '../../core/records.ts'
+import type { DnsObservation } from '../../schemas/dns.ts'
+import type { Timestamp } from '../../schemas/primitives.ts'
+import type { SignedSet } from '../dns/dnssec.ts'
+import { asJson, milliseconds, one, type Sql, type Transaction } from './client.ts'
+
+/** How many of an account's newest pending submissions are checked in the fast lane. */
+export const FAST_LANE_PLACES = 25
+
+export type CheckResult = {
+  id: string
+  round: number
+  passed: boolean
+  observations: DnsObservation[]
+  chain: SignedSet[]
+}
+export type AfterCheck = {
+  id: string
+  state: 'pending' | 'verified' | 'expired'
+  dns_queued: boolean
+  dns_round: number
+  ms_left: number
+}
+
+async function storeSets(tx: Transaction, sets: SignedSet[]): Promise<void> {
+  if (sets.length === 0) return
+  const rows = sets.map(({ name, type, wire }) => ({ name, type, wire: toHex(wire) }))
+  await tx`
+    insert into dnssec_sets (sha256, name, type, wire)
+    select distinct sha256(decode(wire, 'hex')), name, type, decode(wire, 'hex')
+    from json_to_recordset(${asJson(tx, rows)}) as signed(name text, type text, wire text) order by 1
+    on conflict do nothing`
+}
+
+/** Stores what was seen. A failed check counts only in its own round, so that each submission has one polling loop. */
+export async function recordChecks(tx: Transaction, results: CheckResult[]): Promise<AfterCheck[]> {
+  const sets = results.flatMap(({ chain }) => chain)
+  await storeSets(tx, sets)
+  const rows = results.map((result) => ({ ...result, chain: result.chain.map(({ wire }) => toHex(sha256(wire))) }))
+  return tx<AfterCheck[]>`
+    with checked as (
+      select checked.*, expires_at < now() as late from submissions join json_to_recordset(${asJson(tx, rows)})
+        as checked(id text, round int, passed boolean, observations jsonb, chain text[]) using (id))
+    update submissions set
+      dns_round = dns_round + 1, dns_checked_at = now(), dns_observations = observations,
+      state = case when late then 'expired' when passed then 'verified' else 'pending' end,
+      state_reason = case when late then 'the TXT record was not seen by every resolver before the challenge expired' end,
+      challenge_value = case when not late then challenge_value end,
+      dns_verified_at = case when passed and not late then greatest(submitted_at, date_trunc('second', now())) end,
+      dnssec_chain = array(select decode(hash, 'hex') from unnest(chain) as hash),
+      dns_queued = exists (
+        select from submissions as newer where newer.account_id = submissions.account_id and newer.state = 'pending'
+          and newer.id > submissions.id order by newer.id offset ${FAST_LANE_PLACES - 1})
+    from checked where submissions.id = checked.id and state = 'pending' and (dns_round = round or passed)
+    returning submissions.id, state, dns_queued, dns_round,
+      (extract(epoch from expires_at - now()) * 1000)::bigint as ms_left`
+}
+
+export const countPending = async (sql: Sql): Promise<number> =>
+  one(await sql<{ n: number }[]>`select count(*) as n from submissions where state = 'pending'`).n
+
+/** Moves an overdue check to the fast lane, because somebody is waiting for it. Returns its new round. */
+export async function promote(tx: Transaction, id: string, intervalMs: number): Promise<number | undefined> {
+  const [row] = await tx<{ dns_round: number }[]>`
+    update submissions set dns_queued = false, dns_round = dns_round + 1
+    where id = ${id} and state = 'pending' and dns_queued
+      and coalesce(dns_checked_at < now() - ${milliseconds(tx, intervalMs)}, true)
+    returning dns_round`
+  return row?.dns_round
+}
+
+export async function storedChain(sql: Sql, id: string): Promise<{ name: string; type: string; wire: string }[]> {
+  const sets = await sql<SignedSet[]>`
+    select name, type, wire from submissions, unnest(dnssec_chain) with ordinality as link(sha256, n)
+    join dnssec_sets using (sha256) where id = ${id} order by n`
+  return sets.map(({ name, type, wire }) => ({ name, type, wire: toBase64(wire) }))
+}
+
+export type VerifiedSubmission = ProvenSubmission & { dns_verified_at: Timestamp }
+
+/** Those that still need a signature, first verified first. */
+export const unsignedSubmissions = (tx: Transaction, ids: string[]): Promise<VerifiedSubmission[]> =>
+  tx<VerifiedSubmission[]>`
+    select * from submissions where id = any(${ids}::text[]) and state = 'verified'
+      and not exists (select from records where submission_id = submissions.id)
+    order by dns_checked_at, id for no key update`
+
+/** Gives each (domain, scope, policy) that is free to the first opt-out that asks. Returns the winners. */
+export async function claimStanding(tx: Transaction, optouts: VerifiedSubmission[]): Promise<Set<string>> {
+  const rows = optouts.map(({ id, domain, scope, policy }, rank) => ({ id, domain, scope, policy, rank }))
+  const winners = await tx<{ submission_id: string }[]>`
+    insert into standing_optouts (domain, scope, policy, submission_id)
+    select domain, scope, policy, id
+    from json_to_recordset(${asJson(tx, rows)}) as claim(id text, domain text, scope text, policy text, rank int)
+    order by domain, scope, policy, rank on conflict do nothing returning submission_id`
+  return new Set(winners.map(({ submission_id }) => submission_id))
+}
