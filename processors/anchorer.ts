@@ -1,0 +1,121 @@
+// Decides whether a document may be anchored, and signs its upload. Nothing leaves here: the sender sends what is stored.
+import { randomBytes } from 'node:crypto'
+import { GatewayError } from '../core/arweave/gateway.ts'
+import { documentTags, signingKeyTag, type Tag } from '../core/arweave/tags.ts'
+import { overBudget } from '../core/budget.ts'
+import { utf8 } from '../core/bytes.ts'
+import { CATALOG_TYPE } from '../core/catalog.ts'
+import { haltReason, wakeQueue } from '../infra/arweave/switches.ts'
+import type { Uploader } from '../infra/arweave/uploader.ts'
+import { describeError } from '../infra/errors.ts'
+import {
+  type Authority,
+  ensureCatalog,
+  isListedWallet,
+  readCatalogs,
+  signingKeyOf,
+} from '../infra/governance/documents.ts'
+import type { Log } from '../infra/log.ts'
+import { type Database, lock, type Transaction } from '../infra/postgres/client.ts'
+import * as documents from '../infra/postgres/documents.ts'
+import { attemptsAt, insertUpload, reserveSpend, type SignedUpload, spentLately } from '../infra/postgres/uploads.ts'
+import { stamp } from '../infra/postgres/watermark.ts'
+import type { AnchoringSettings } from '../infra/settings/anchoring.ts'
+import { anchorDue, anchorSigned, batchClosed, type EventOf, type Outgoing, type Topic } from '../schemas/events.ts'
+import type { Processor } from '../streams/processor.ts'
+
+type Deps = Authority & { database: Database; log: Log; anchoring: AnchoringSettings; uploader: Uploader | undefined }
+type Attempt = EventOf<typeof anchorDue>
+type Decision = { upload: SignedUpload; microUsd: number } | { blocked: string; gatewaysDown?: boolean }
+
+const IN_LINE = 'goes first'
+const DRY_RUN = 'dry run: not sent, as '
+
+const tagsOf = ({ realm }: Deps, { type, body }: documents.DocumentRow): Tag[] => [
+  { name: 'Content-Type', value: 'application/json' },
+  ...documentTags(realm, type),
+  ...(type === CATALOG_TYPE ? [signingKeyTag(signingKeyOf(body))] : []),
+]
+
+/** The reasons to wait that need no network call. */
+async function preflight({ database, anchoring }: Deps, document: documents.DocumentRow): Promise<string | undefined> {
+  const halted = await haltReason(database, anchoring)
+  if (halted) return halted
+  const size = utf8(document.body).length
+  if (size > anchoring.maxPayloadBytes)
+    return `the payload has ${size} bytes, above the cap of ${anchoring.maxPayloadBytes}`
+  if (anchoring.dryRun) {
+    const earlier = document.waiting_reason?.startsWith(DRY_RUN) ? document.waiting_reason : undefined
+    return earlier ?? `${DRY_RUN}DRY_RUN_${randomBytes(16).toString('hex')}`
+  }
+  const ahead = await documents.documentAhead(database, document)
+  return ahead && `${ahead.type} ${ahead.id} ${IN_LINE}${ahead.waiting_reason ? `: ${ahead.waiting_reason}` : ''}`
+}
+
+async function decide(deps: Deps, documentId: string): Promise<Decision> {
+  const { database, uploader } = deps
+  const document = await documents.readDocument(database, documentId)
+  const blocked = await preflight(deps, document)
+  if (blocked || !uploader) return { blocked: blocked ?? 'there is no wallet' }
+  if (!isListedWallet(await readCatalogs(database), uploader.address)) {
+    return {
+      blocked: `wallet ${uploader.address} is not in a final key catalog, so verifiers would refuse its uploads`,
+    }
+  }
+  const body = utf8(document.body)
+  try {
+    const quote = await uploader.quote(body.length)
+    if (quote.balance === 0n || quote.balance < quote.price) return { blocked: "the wallet's balance is too low" }
+    return { upload: await uploader.sign(body, tagsOf(deps, document), quote), microUsd: quote.microUsd }
+  } catch (error) {
+    const blocked = `the cost and the balance could not be checked: ${describeError(error)}`
+    return { blocked, gatewaysDown: error instanceof GatewayError }
+  }
+}
+
+async function store(
+  { anchoring, log }: Deps,
+  tx: Transaction,
+  event: Attempt,
+  decision: Decision,
+): Promise<Outgoing[]> {
+  const { document_id, attempt } = event
+  // Anchorers take turns from reading the spend log to adding to it, so two cannot pass a cap together.
+  await lock(tx, 'spend')
+  if ((await attemptsAt(tx, document_id)) !== attempt) return []
+  await documents.noteGateways(tx, document_id, !('blocked' in decision && decision.gatewaysDown))
+  const reason =
+    'blocked' in decision ? decision.blocked : overBudget(decision.microUsd, await spentLately(tx), anchoring.caps)
+  const changed = await documents.setWaitingReason(tx, document_id, reason ?? null)
+  if (changed && reason) log[reason.endsWith(IN_LINE) ? 'debug' : 'warn']({ document_id, reason }, 'anchoring waits')
+  if (reason || 'blocked' in decision) return [anchorDue(event, anchoring.pollIntervalMs)]
+
+  // A crash before the commit loses a signature that never left. After it, only these bytes are ever sent.
+  const { tx_id } = decision.upload
+  await insertUpload(tx, document_id, attempt, decision.upload)
+  await reserveSpend(tx, document_id, tx_id, decision.microUsd)
+  await documents.recordHistory(tx, { document_id, tx_id }, 'signed')
+  await documents.markSending(tx, document_id, await stamp(tx))
+  return [anchorSigned({ tx_id, round: 0 }, anchoring.leadMs)]
+}
+
+const stage = (deps: Deps, name: string, consumes: Topic<Attempt>): Processor<Attempt, [Attempt, Decision]> => ({
+  name,
+  consumes,
+  capacity: 16,
+  batchSize: 1,
+  prepare: async (event) => [event, await decide(deps, event.document_id)],
+  handle: async ([prepared], tx) => (prepared ? store(deps, tx, ...prepared) : []),
+})
+
+export const anchorer = (deps: Deps): Processor<Attempt, [Attempt, Decision]>[] => [
+  {
+    ...stage(deps, 'anchorer', batchClosed),
+    /** A restart is how settings change, so it is worth another look at whatever is blocked. */
+    async start(tx) {
+      await wakeQueue(tx)
+      return deps.uploader ? ensureCatalog(tx, deps, deps.uploader.address) : []
+    },
+  },
+  stage(deps, 'anchorer-queue', anchorDue),
+]

@@ -1,0 +1,57 @@
+import { SECOND } from '../core/time.ts'
+import { haltReason, leaveQueue } from '../infra/arweave/switches.ts'
+import type { Sent, Uploader } from '../infra/arweave/uploader.ts'
+import type { Log } from '../infra/log.ts'
+import type { Database } from '../infra/postgres/client.ts'
+import { recordHistory, setWaitingReason } from '../infra/postgres/documents.ts'
+import { recordSend, takeRound, type UploadRow, uploadAtRound } from '../infra/postgres/uploads.ts'
+import { advanceWatermark } from '../infra/postgres/watermark.ts'
+import type { AnchoringSettings } from '../infra/settings/anchoring.ts'
+import { anchorSent, anchorSigned, type EventOf } from '../schemas/events.ts'
+import type { Processor } from '../streams/processor.ts'
+
+type Deps = { database: Database; log: Log; anchoring: AnchoringSettings; uploader: Uploader | undefined }
+type Step = { earlyMs: number } | { held: string } | Sent
+
+async function trySending({ database, anchoring, uploader }: Deps, upload: UploadRow): Promise<Step> {
+  // No block may hold the document at a moment for which "no opt-outs" could still be signed.
+  const earlyMs = Date.parse(upload.sending_at) + anchoring.leadMs - Date.parse(await advanceWatermark(database))
+  if (earlyMs > 0) return { earlyMs }
+  const held = (await haltReason(database, anchoring)) ?? (anchoring.dryRun ? 'dry run: not sent' : undefined)
+  if (held) return { held }
+  if (uploader?.mode !== upload.mode)
+    return { held: `the upload was signed in ${upload.mode} mode, which is not in use` }
+  return uploader.send(upload)
+}
+
+/** Sends an upload's stored bytes. Whatever the reply, only the confirmer decides what became of them. */
+export const sender = (deps: Deps): Processor<EventOf<typeof anchorSigned>, [UploadRow, Step] | undefined> => ({
+  name: 'sender',
+  consumes: anchorSigned,
+  capacity: 16,
+  batchSize: 1,
+
+  async prepare({ tx_id, round }) {
+    const upload = await uploadAtRound(deps.database, tx_id, round)
+    return upload && [upload, await trySending(deps, upload)]
+  },
+
+  // A crash before this commit sends the same bytes again, which the network takes as one.
+  async handle([prepared], tx) {
+    if (!prepared || !(await takeRound(tx, prepared[0]))) return []
+    const [upload, step] = prepared
+    const { tx_id, document_id } = upload
+    const next = { tx_id, round: upload.round + 1 }
+    if ('earlyMs' in step) return [anchorSigned(next, Math.max(100, step.earlyMs - SECOND))]
+
+    const reason = 'held' in step ? step.held : step.detail && `the upload was not accepted: ${step.detail}`
+    const changed = await setWaitingReason(tx, document_id, reason ?? null)
+    if (changed && reason) deps.log.warn({ document_id, tx_id, reason }, 'anchoring waits')
+    if ('outcome' in step) await recordSend(tx, tx_id, step.outcome)
+    if ('outcome' in step && step.outcome === 'accepted') {
+      if (upload.last_outcome !== 'accepted') await recordHistory(tx, upload, 'sent')
+      await leaveQueue(tx, document_id)
+    }
+    return [anchorSent(next, deps.anchoring.pollIntervalMs)]
+  },
+})
