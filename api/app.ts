@@ -1,0 +1,94 @@
+import { Hono } from 'hono'
+import { limitFor } from '../core/limits.ts'
+import { environmentOf } from '../infra/brand.ts'
+import type { Credential } from '../infra/postgres/accounts.ts'
+import { createAuthenticator } from './auth.ts'
+import { clientAddress } from './client-address.ts'
+import { ApiError, errorResponse, notFound, rateLimited } from './errors.ts'
+import { readBody, readQuery, validated } from './input.ts'
+import { openApiDocument } from './openapi.ts'
+import { createRateLimiter } from './rate-limit.ts'
+import type { ApiContext, ApiDeps, ApiEnv, Route } from './route.ts'
+import { accountRoutes } from './routes/account.ts'
+import { healthRoutes } from './routes/health.ts'
+import { labRoutes } from './routes/lab.ts'
+import { publicRoutes } from './routes/public.ts'
+import { publisherRoutes } from './routes/publisher.ts'
+
+/** Returns what every route does before its handler: who is calling, may they, and what did they send. */
+function gatekeeper({ database, settings }: ApiDeps): (route: Route, c: ApiContext) => Promise<Response> {
+  const authenticate = createAuthenticator(database, environmentOf(settings.realm))
+  const admit = createRateLimiter(database)
+  const clientOf = (c: ApiContext): string =>
+    clientAddress(c.env.incoming.socket.remoteAddress, c.req.header('x-forwarded-for'), settings.trustedProxies)
+
+  async function identify({ audience }: Route, c: ApiContext): Promise<Credential | undefined> {
+    if (audience === 'public') return undefined
+    const caller = await authenticate(c.req.header('authorization'), () => clientOf(c))
+    if (audience === 'account' || audience === caller.role) return caller
+    throw new ApiError(403, 'FORBIDDEN', `this route takes a ${audience} token, and this is a ${caller.role} token`)
+  }
+
+  /** With the limits off, tokens are still counted, so that a client can be tested against the header. */
+  async function limit(
+    { limit: bucket, audience }: Route,
+    c: ApiContext,
+    caller: Credential | undefined,
+  ): Promise<void> {
+    if (!bucket || (!caller && !settings.rateLimits)) return
+    const subject = !caller ? clientOf(c) : audience === 'lab' ? caller.lineage : caller.account_id
+    const limits = limitFor(bucket, caller?.limits ?? {})
+    const exact = audience === 'publisher' || audience === 'account'
+    const { remaining, refused } = await admit(`${bucket} ${subject}`, limits, exact)
+    c.header('X-Akaeon-RateLimit-Remaining', String(remaining))
+    if (refused && settings.rateLimits) {
+      throw rateLimited(
+        `the limit of ${limits[refused.window]} requests per ${refused.window} is used up`,
+        refused.retryAfterMs,
+      )
+    }
+  }
+
+  return async (route, c) => {
+    if (route.audience === 'public') c.header('Access-Control-Allow-Origin', '*')
+    const caller = await identify(route, c)
+    await limit(route, c, caller)
+    const query = route.query && validated(route.query, readQuery(c))
+    const body =
+      route.body && validated(route.body.schema, await readBody(c, route.body.maxBytes, route.body.optional ?? false))
+    c.header('Cache-Control', 'private, max-age=60')
+    if (caller) c.header('Vary', 'Authorization')
+    return route.handle(c, { query, body, caller })
+  }
+}
+
+export function serveRoutes(deps: ApiDeps, routes: Route[]): Hono<ApiEnv> {
+  const app = new Hono<ApiEnv>({ strict: false })
+  const serve = gatekeeper(deps)
+
+  app.use(async (c, next) => {
+    const timer = deps.metrics.requestSeconds.startTimer()
+    c.header('Strict-Transport-Security', 'max-age=63072000; includeSubDomains')
+    c.header('X-Content-Type-Options', 'nosniff')
+    await next()
+    timer({ route: c.req.routePath, status: c.res.status })
+  })
+  for (const route of routes) app.on(route.method, route.path, (c) => serve(route, c))
+  for (const path of new Set(routes.map((route) => route.path))) {
+    const allowed = routes.flatMap((route) => (route.path === path ? [route.method.toUpperCase()] : [])).join(', ')
+    app.all(path, () => {
+      throw new ApiError(405, 'METHOD_NOT_ALLOWED', `this path takes ${allowed}`, { headers: { Allow: allowed } })
+    })
+  }
+  app.notFound((c) => errorResponse(notFound('such route: see /openapi.json'), c, deps.log))
+  return app.onError((error, c) => errorResponse(error, c, deps.log))
+}
+
+export function createApi(deps: ApiDeps): Hono<ApiEnv> {
+  const routes = [publisherRoutes, labRoutes, accountRoutes, publicRoutes, healthRoutes].flatMap((make) => make(deps))
+  let document: object | undefined
+  return serveRoutes(deps, routes).get('/openapi.json', (c) => {
+    document ??= openApiDocument(routes, deps.publicUrl)
+    return c.json(document, 200, { 'Access-Control-Allow-Origin': '*' })
+  })
+}

@@ -1,0 +1,59 @@
+// A route is described once. app.ts serves it from that description, and openapi.ts documents it.
+import type { HttpBindings } from '@hono/node-server'
+import type { Context } from 'hono'
+import type { z } from 'zod'
+import type { Bucket } from '../core/limits.ts'
+import type { Evidence } from '../infra/evidence.ts'
+import type { Keyring } from '../infra/keys/keyring.ts'
+import type { Vault } from '../infra/keys/vault.ts'
+import type { Log } from '../infra/log.ts'
+import type { Metrics } from '../infra/metrics.ts'
+import type { Credential } from '../infra/postgres/accounts.ts'
+import type { Database } from '../infra/postgres/client.ts'
+import type { Settings } from '../infra/settings/settings.ts'
+
+export type ApiDeps = {
+  settings: Settings
+  publicUrl: string
+  database: Database
+  keyring: Keyring
+  vault: Vault
+  evidence: Evidence
+  log: Log
+  metrics: Metrics
+  /** What keeps this process from serving, if anything. */
+  readiness(): Promise<string[]>
+  /** Told when a request has put events into the outbox. */
+  onEmit(): void
+}
+
+export type ApiEnv = { Bindings: HttpBindings }
+export type ApiContext = Context<ApiEnv>
+
+/** "account" is a publisher or a lab. */
+export type Audience = 'publisher' | 'lab' | 'account' | 'public'
+
+export const SMALL_BODY_BYTES = 16 * 1024
+
+export type Route<A extends Audience = Audience, Query = unknown, Body = unknown> = {
+  operation: string
+  method: 'get' | 'post' | 'delete'
+  path: string
+  summary: string
+  audience: A
+  limit?: Bucket
+  query?: z.ZodType<Query>
+  body?: { schema: z.ZodType<Body>; maxBytes: number; optional?: boolean }
+  /** Request headers that mean something, with their descriptions. */
+  headers?: Record<string, string>
+  /** By status. The errors that every route can give are added to these. */
+  replies: Record<number, [description: string, schema?: z.ZodType | string]>
+  handle(
+    c: ApiContext,
+    input: { query: Query; body: Body; caller: A extends 'public' ? undefined : Credential },
+  ): Promise<Response>
+}
+
+export const route = <A extends Audience, Query = undefined, Body = undefined>(
+  definition: Route<A, Query, Body>,
+): Route => definition as Route
