@@ -1,0 +1,92 @@
+import { newWalletJson, parseWallet } from '../../infra/arweave/wallet.ts'
+import { keptSecret } from '../../infra/embedded/files.ts'
+import { describeError, OperatorError } from '../../infra/errors.ts'
+import { readCatalogs } from '../../infra/governance/documents.ts'
+import * as changes from '../../infra/governance/rotation.ts'
+import { activeKey, versionOf } from '../../infra/keys/keyring.ts'
+import { newMasterKey } from '../../infra/keys/vault.ts'
+import { inTransaction } from '../../infra/postgres/client.ts'
+import { allKeys } from '../../infra/postgres/keys.ts'
+import { timeArgument } from '../arguments.ts'
+import { type Target, withDeployment } from '../deployment.ts'
+import { print, show } from '../output.ts'
+
+export const list = (options: Target): Promise<void> =>
+  withDeployment(options, async ({ database }) => {
+    const [keys, catalogs] = await Promise.all([allKeys(database), readCatalogs(database)])
+    const rows = keys.map((key) => {
+      const listed = catalogs.at(-1)?.catalog.keys[key.number - 1]
+      const open = key === activeKey(keys) ? 'active' : key.active_from ? 'retiring' : 'awaiting its catalog'
+      const state = listed?.compromised ? 'compromised' : listed?.valid_until ? 'closed' : open
+      return {
+        version: versionOf(key),
+        state,
+        public_key: key.public_key,
+        valid_from: listed?.valid_from ?? null,
+        valid_until: listed?.valid_until ?? null,
+      }
+    })
+    show(rows, options)
+  })
+
+/** The address of the wallet in a file, which is made first if it does not exist. */
+async function walletAt(path: string): Promise<string> {
+  const text = await keptSecret(path, newWalletJson).catch((error) => {
+    throw new OperatorError(`cannot use ${path}: ${describeError(error)}`)
+  })
+  const wallet = parseWallet(text.replace(/^\uFEFF/, ''))
+  if (!wallet) throw new OperatorError(`${path} is not an Arweave wallet`)
+  return wallet.address
+}
+
+export const rotate = (options: Target & { compromised?: boolean; since?: string; wallet?: string }): Promise<void> =>
+  withDeployment(options, async ({ database, unlock }) => {
+    const since = timeArgument('--since', options.since)
+    if (!options.compromised && (since || options.wallet))
+      throw new OperatorError('--since and --wallet go with --compromised')
+    const [secrets, wallet] = [await unlock(), options.wallet && (await walletAt(options.wallet))]
+    const key = await inTransaction(database, (tx) =>
+      options.compromised
+        ? changes.replaceCompromisedKey(tx, secrets, { since, wallet })
+        : changes.rotateKey(tx, secrets),
+    )
+    const note = options.compromised
+      ? 'The new key signs from now on. Publish it: no verifier will follow the chain to it. Then rotate the master key.'
+      : 'The new key takes over once its catalog is final. Verifiers that pinned an earlier key follow by themselves.'
+    show({ version: key.version, public_key: key.publicKey }, options, note)
+  })
+
+export const addWallet = (file: string, options: Target): Promise<void> =>
+  withDeployment(options, async ({ database, unlock }) => {
+    const [secrets, wallet_address] = [await unlock(), await walletAt(file)]
+    await inTransaction(database, (tx) => changes.addWallet(tx, secrets, wallet_address))
+    show({ wallet_address }, options, 'Keep the present wallet in the settings until the new catalog is final.')
+  })
+
+export const printNewMasterKey = (): void => print(newMasterKey())
+
+export const reseal = (options: Target): Promise<void> =>
+  withDeployment(options, async ({ database, unlock }) => {
+    const { vault } = await unlock()
+    const resealed = await inTransaction(database, (tx) => changes.resealSecrets(tx, vault))
+    show(
+      { resealed },
+      options,
+      'Everything is now sealed with the first key in MASTER_KEY. Older backups still need the old one.',
+    )
+  })
+
+export const windDown = (options: Target & { confirm?: string }): Promise<void> =>
+  withDeployment(options, async ({ database, realm }) => {
+    if (options.confirm !== realm.network) {
+      throw new OperatorError(
+        `this ends the registry and erases its signing key, for good. To go ahead, add --confirm ${realm.network}`,
+      )
+    }
+    await inTransaction(database, changes.beginWindDown)
+    show(
+      { winding_down: true },
+      options,
+      'Keep the registry running until `akaeon status` shows the key closed and nothing that is not final.',
+    )
+  })

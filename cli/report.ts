@@ -1,0 +1,13 @@
+import type { Report, Verdict } from '../core/verify/report.ts'
+import { plain } from './output.ts'
+
+const MARKS: Record<Verdict, string> = { valid: 'ok  ', invalid: 'FAIL', undetermined: '??  ' }
+
+/** Each check on a line under its subject, then the verdict. */
+export function reportLines({ verdict, code, checks }: Report): string[] {
+  const lines = checks.flatMap((check, index) => [
+    ...(check.subject === checks[index - 1]?.subject ? [] : [check.subject]),
+    `  ${MARKS[check.verdict]} ${check.check.padEnd(16)} ${check.code ? `${check.code}: ` : ''}${check.detail}`,
+  ])
+  return [...lines, code ? `${verdict}: ${code}` : verdict].map(plain)
+}

@@ -1,0 +1,38 @@
+// The embedded servers, for whatever the settings do not name, and how other commands find them.
+import { rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { z } from 'zod'
+import { tryParseJson } from '../core/json.ts'
+import { readIfPresent, writeAtomically } from '../infra/embedded/files.ts'
+import { startNats } from '../infra/embedded/nats.ts'
+import { startPostgres } from '../infra/embedded/postgres.ts'
+import type { Log } from '../infra/log.ts'
+import type { Resources, Stoppable } from '../infra/loops.ts'
+import type { Servers } from './registry.ts'
+
+const runtime = z.object({ databaseUrl: z.string(), natsUrl: z.string().optional() })
+const runtimeFile = (folder: string): string => join(folder, 'runtime.json')
+
+/** The servers of the process that holds the folder. */
+export const runningServers = async (folder: string): Promise<Servers | undefined> =>
+  runtime.safeParse(tryParseJson((await readIfPresent(runtimeFile(folder))) ?? '')).data
+
+/** The caller holds the folder. */
+export async function embedServers(
+  resources: Resources,
+  folder: string,
+  given: Partial<Servers>,
+  { needsNats, log }: { needsNats: boolean; log: Log },
+): Promise<Servers> {
+  const urlOf = async (server: Promise<Stoppable & { url: string }>): Promise<string> => resources.add(await server).url
+  const starts = [
+    given.databaseUrl ?? urlOf(startPostgres(folder, log)),
+    given.natsUrl ?? (needsNats ? urlOf(startNats(folder, log)) : undefined),
+  ] as const
+  // If one fails, the other must still be registered before everything is stopped.
+  await Promise.allSettled(starts)
+  const [databaseUrl, natsUrl] = await Promise.all(starts)
+  await writeAtomically(runtimeFile(folder), JSON.stringify({ databaseUrl, natsUrl }))
+  resources.add({ stop: () => rm(runtimeFile(folder), { force: true }) })
+  return { databaseUrl, natsUrl }
+}
