@@ -1,9 +1,10 @@
 import { defineConfig } from 'vitest/config'
 
-const shared = { testTimeout: 60_000, hookTimeout: 90_000 }
+const shared = { testTimeout: 120_000, hookTimeout: 120_000, globalSetup: ['test/support/global-setup.ts'] }
 
 export default defineConfig({
   test: {
+    // Most tests wait for blocks and whole seconds, not for the processor.
     maxWorkers: 3,
     projects: [
       { test: { ...shared, name: 'default', include: ['test/**/*.test.ts'], exclude: ['test/ci/**'] } },
