@@ -18,11 +18,17 @@ const FIGURES: Record<Exclude<keyof Figures, 'watermark'>, string> = {
   webhooks_retrying: 'Webhooks that have failed and will be tried again.',
   webhooks_abandoned: 'Webhooks that were given up.',
   dead_letters: 'Work that failed too often, and waits to be replayed.',
+  audit_mismatches: 'Batches that the latest audit report found at fault.',
+  signing_key_age_seconds: 'How long the present key has been signing.',
 }
 
 /** The state of the whole registry, read from Postgres at each scrape. */
 async function registryGauges({ database, settings }: ApiDeps): Promise<string> {
-  const [figures, lag, spent] = await Promise.all([readFigures(database), readLag(database), spentLately(database)])
+  const [figures, lag, spent] = await Promise.all([
+    readFigures(database),
+    readLag(database),
+    spentLately(database).catch(() => undefined),
+  ])
   const registry = new Registry()
   const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
     new Gauge({ name: `akaeon_${name}`, help, labelNames, registers: [registry] })
@@ -37,7 +43,8 @@ async function registryGauges({ database, settings }: ApiDeps): Promise<string> 
   const spend = gauge('anchoring_spend_usd', 'Spent or reserved in the last 24 hours or 30 days.', 'period')
   const budget = gauge('anchoring_budget_usd', 'The cap on that.', 'period')
   for (const period of ['daily', 'monthly'] as const) {
-    spend.set({ period }, spent[period] / 1e6)
+    // As for the anchorer, a spend log that cannot be read means that the budget is spent.
+    spend.set({ period }, (spent ?? settings.anchoring.caps)[period] / 1e6)
     budget.set({ period }, settings.anchoring.caps[period] / 1e6)
   }
   return registry.metrics()

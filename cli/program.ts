@@ -131,9 +131,11 @@ function addOperations(root: Command): void {
     .option('--reason <text>', 'shown to publishers and the public', 'by the operator')
     .action(lazy(operations, 'pause'))
   operate(anchoring, 'resume', 'drain the backlog, in order').action(lazy(operations, 'resume'))
-  operate(anchoring, 'resign <batch>', 'sign a stuck batch or statement anew, at the risk of paying twice').action(
-    lazy(operations, 'resign'),
-  )
+  operate(
+    anchoring,
+    'resign <batch>',
+    'sign a batch or statement that is stuck at Turbo anew, at the risk of paying twice',
+  ).action(lazy(operations, 'resign'))
   const batch = root.command('batch').description('control the open batch')
   operate(batch, 'close', 'close it now').action(lazy(operations, 'closeBatch'))
   const view = root.command('view').description('control the lookup view')

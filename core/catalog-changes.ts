@@ -22,6 +22,14 @@ export const openKey = ({ version, publicKey }: Omit<SigningKey, 'sign'>, from: 
 export const closeKeys = (keys: CatalogKey[], at: Timestamp, compromised = false): CatalogKey[] =>
   keys.map((key) => (key.valid_until === null ? { ...key, valid_until: later(at, key.valid_from), compromised } : key))
 
+/** A key that was retired after `since` could still be stolen then, so its window is cut back too. */
+export const closeStolenSince = (keys: CatalogKey[], since: Timestamp): CatalogKey[] =>
+  closeKeys(
+    keys.map((key) => (key.valid_until !== null && key.valid_until > since ? { ...key, valid_until: null } : key)),
+    since,
+    true,
+  )
+
 type Issue = {
   realm: Realm
   previous: { catalog: KeyCatalog; txId: string | null } | undefined

@@ -18,6 +18,7 @@ import {
 import type { Log } from '../infra/log.ts'
 import { type Database, lock, type Transaction } from '../infra/postgres/client.ts'
 import * as documents from '../infra/postgres/documents.ts'
+import { isTransient } from '../infra/postgres/transient.ts'
 import { attemptsAt, insertUpload, reserveSpend, type SignedUpload, spentLately } from '../infra/postgres/uploads.ts'
 import { stamp } from '../infra/postgres/watermark.ts'
 import type { AnchoringSettings } from '../infra/settings/anchoring.ts'
@@ -26,7 +27,8 @@ import type { Processor } from '../streams/processor.ts'
 
 type Deps = Authority & { database: Database; log: Log; anchoring: AnchoringSettings; uploader: Uploader | undefined }
 type Attempt = EventOf<typeof anchorDue>
-type Decision = { upload: SignedUpload; microUsd: number } | { blocked: string; gatewaysDown?: boolean }
+type Signed = { upload: SignedUpload; microUsd: number }
+type Decision = Signed | { blocked: string; gatewaysDown?: boolean }
 
 const IN_LINE = 'goes first'
 const DRY_RUN = 'dry run: not sent, as '
@@ -73,19 +75,29 @@ async function decide(deps: Deps, documentId: string): Promise<Decision> {
   }
 }
 
-async function store(
-  { anchoring, log }: Deps,
-  tx: Transaction,
-  event: Attempt,
-  decision: Decision,
-): Promise<Outgoing[]> {
+/** Reserves the cost, or says why not. The savepoint keeps a failing spend log from hiding that reason. */
+async function reserve({ anchoring, log }: Deps, tx: Transaction, documentId: string, { upload, microUsd }: Signed) {
+  try {
+    return await tx.savepoint(async (inner) => {
+      const over = overBudget(microUsd, await spentLately(inner), anchoring.caps)
+      if (!over) await reserveSpend(inner, documentId, upload.tx_id, microUsd)
+      return over
+    })
+  } catch (err) {
+    if (isTransient(err)) throw err
+    log.error({ err }, 'the spend log failed')
+    return 'the spend log cannot be read or written, so the budget counts as spent'
+  }
+}
+
+async function store(deps: Deps, tx: Transaction, event: Attempt, decision: Decision): Promise<Outgoing[]> {
+  const { anchoring, log } = deps
   const { document_id, attempt } = event
   // Anchorers take turns from reading the spend log to adding to it, so two cannot pass a cap together.
   await lock(tx, 'spend')
   if ((await attemptsAt(tx, document_id)) !== attempt) return []
   await documents.noteGateways(tx, document_id, !('blocked' in decision && decision.gatewaysDown))
-  const reason =
-    'blocked' in decision ? decision.blocked : overBudget(decision.microUsd, await spentLately(tx), anchoring.caps)
+  const reason = 'blocked' in decision ? decision.blocked : await reserve(deps, tx, document_id, decision)
   const changed = await documents.setWaitingReason(tx, document_id, reason ?? null)
   if (changed && reason) log[reason.endsWith(IN_LINE) ? 'debug' : 'warn']({ document_id, reason }, 'anchoring waits')
   if (reason || 'blocked' in decision) return [anchorDue(event, anchoring.pollIntervalMs)]
@@ -93,10 +105,9 @@ async function store(
   // A crash before the commit loses a signature that never left. After it, only these bytes are ever sent.
   const { tx_id } = decision.upload
   await insertUpload(tx, document_id, attempt, decision.upload)
-  await reserveSpend(tx, document_id, tx_id, decision.microUsd)
   await documents.recordHistory(tx, { document_id, tx_id }, 'signed')
   await documents.markSending(tx, document_id, await stamp(tx))
-  return [anchorSigned({ tx_id, round: 0 }, anchoring.leadMs)]
+  return [anchorSigned({ tx_id, round: 0 })]
 }
 
 const stage = (deps: Deps, name: string, consumes: Topic<Attempt>): Processor<Attempt, [Attempt, Decision]> => ({

@@ -44,10 +44,18 @@ async function mined(deps: Deps, tx: Transaction, upload: Upload, block: Block, 
   ]
 }
 
-async function unknown(deps: Deps, tx: Transaction, upload: Upload, atHeight: number): Promise<Outgoing[]> {
-  const { document_id, tx_id, signed_at_height, last_outcome, refusals } = upload
-  // A second payment needs all three: a gateway refused the anchor, the chain has moved past it, and nobody knows it.
-  if (last_outcome === 'expired' && signed_at_height !== null && atHeight > signed_at_height + ANCHOR_DEPTH) {
+/**
+ * A second payment needs all three: no gateway knows the transaction, the chain has moved past its anchor, and a gateway
+ * has refused that anchor. Twice the depth stands in for a refusal, which may never come: see the sender's `held`.
+ */
+function hasExpired({ signed_at_height, last_outcome }: Upload, { atHeight, doubtful }: Whereabouts): boolean {
+  if (signed_at_height === null || doubtful) return false
+  return atHeight > signed_at_height + ANCHOR_DEPTH * (last_outcome === 'expired' ? 1 : 2)
+}
+
+async function unknown(deps: Deps, tx: Transaction, upload: Upload, found: Whereabouts): Promise<Outgoing[]> {
+  const { document_id, tx_id, last_outcome, refusals } = upload
+  if (hasExpired(upload, found)) {
     await uploads.markReplaced(tx, tx_id)
     await uploads.releaseSpend(tx, tx_id)
     await recordHistory(tx, upload, 'expired')
@@ -91,11 +99,14 @@ export const confirmer = (deps: Deps): Processor<EventOf<typeof anchorSent>, Pre
     }
     if (found.state === 'mined') return mined(deps, tx, upload, found.block, found.confirmations)
     if (upload.in_block) {
+      // A gateway that has not reached the block knows nothing about it.
+      const placement = await uploads.lastPlacement(tx, document_id)
+      if (placement && found.atHeight < placement.block_height) return [lookAgain(deps, upload)]
       // The batch stays visible: forgetting an opt-out would be worse than naming a block that is gone.
       deps.log.warn({ document_id, tx_id }, 'the block of an anchor was orphaned')
       await uploads.setInBlock(tx, tx_id, false)
       await recordHistory(tx, upload, 'orphaned')
     }
-    return found.state === 'pending' ? [lookAgain(deps, upload)] : unknown(deps, tx, upload, found.atHeight)
+    return found.state === 'pending' ? [lookAgain(deps, upload)] : unknown(deps, tx, upload, found)
   },
 })

@@ -8,6 +8,7 @@ import { signStatement } from '../core/signing.ts'
 import { later } from '../core/time.ts'
 import {
   type Authority,
+  isSettled,
   issueCatalog,
   publish,
   readCatalogs,
@@ -85,9 +86,10 @@ async function reattest({ tx, realm, keyring, now, latest }: Situation, numbers:
 async function windDown(situation: Situation, numbers: number[]): Promise<Outgoing[]> {
   const { tx, realm, keyring, anchoring, latest, now } = situation
   if (!(await isDrained(tx, numbers))) return []
-  const declared = await documentsOfType(tx, WIND_DOWN_TYPE, 'now', { limit: 1 })
-  if (declared.length === 0) return declareWindDown(tx, situation, anchoring.maxPayloadBytes)
   const key = await keyring.current(tx)
+  // A declaration by a key that has since been stolen is made again.
+  const declared = (await documentsOfType(tx, WIND_DOWN_TYPE, 'now')).at(-1)?.key_number === key.number
+  if (!declared) return declareWindDown(tx, situation, anchoring.maxPayloadBytes)
   await erase(tx, numbers)
   // The stamp is above every lookup_at that this key has signed.
   const until = await closingTime({ ...situation, now: await stamp(tx) })
@@ -105,11 +107,11 @@ async function nextStep(situation: Situation): Promise<Outgoing[] | undefined> {
   const keys = await stored.allKeys(tx)
   const newest = keys.at(-1) as stored.KeyRow
   if (newest.active_from === null) {
-    if (latest.final_at) await stored.activateKey(tx, newest.number, await stamp(tx))
+    if (isSettled(await readCatalogs(tx))) await stored.activateKey(tx, newest.number, await stamp(tx))
     return []
   }
-  // Until then, lookups are still attested with the old key.
-  if (newest.active_from > now) return []
+  // Until then lookups are attested with the old key, and one that has just begun still needs it.
+  if (newest.active_from >= now) return []
 
   const old = keys.filter((key) => key !== newest && key.sealed_private_key).map(({ number }) => number)
   const stolen = old.filter((number) => latest.catalog.keys[number - 1]?.compromised)

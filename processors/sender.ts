@@ -14,9 +14,11 @@ type Deps = { database: Database; log: Log; anchoring: AnchoringSettings; upload
 type Step = { earlyMs: number } | { held: string } | Sent
 
 async function trySending({ database, anchoring, uploader }: Deps, upload: UploadRow): Promise<Step> {
-  // No block may hold the document at a moment for which "no opt-outs" could still be signed.
-  const earlyMs = Date.parse(upload.sending_at) + anchoring.leadMs - Date.parse(await advanceWatermark(database))
-  if (earlyMs > 0) return { earlyMs }
+  if (upload.type === 'optout_batch') {
+    // No block may hold a batch at a moment for which "no opt-outs" could still be signed.
+    const earlyMs = Date.parse(upload.sending_at) + anchoring.leadMs - Date.parse(await advanceWatermark(database))
+    if (earlyMs > 0) return { earlyMs }
+  }
   const held = (await haltReason(database, anchoring)) ?? (anchoring.dryRun ? 'dry run: not sent' : undefined)
   if (held) return { held }
   if (uploader?.mode !== upload.mode)

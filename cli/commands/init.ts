@@ -23,20 +23,26 @@ const WALLET_FILE = 'akaeon-wallet.json'
 const settingsText = (
   networkName: string,
   masterKey: string,
+  databaseUrl: string | undefined,
 ): string => `# Keep this file secret. docs/operations.md lists every setting.
 NETWORK=${networkName}
 MASTER_KEY=${masterKey}
 ARWEAVE_WALLET_FILE=${WALLET_FILE}
+${databaseUrl ? `DATABASE_URL=${databaseUrl}` : '#DATABASE_URL='}
 # The address that people reach the API by, and the price of one AR in US dollars, rounded up.
 #PUBLIC_URL=
 #ARWEAVE_USD_PER_AR=
 `
 
-const ADVICE = `Keep safe, apart from the database's backups:
+/** Pointed at another database, `serve` would make another key than the one that was published. */
+const serveCommand = ({ data, settings }: Target): string =>
+  `akaeon serve${data ? ` --data ${data}` : ''}${settings ? ` --settings ${settings}` : ''}`
+
+const advice = (target: Target): string => `Keep safe, apart from the database's backups:
   - The settings file. Without its MASTER_KEY the signing key cannot be opened, and nothing can bring it back.
   - The wallet file. It holds your money, and verifiers accept anchors from no other wallet.
 Publish the public key: it is what verifiers pin.
-Next: fund the wallet, fill in the end of the settings file, and run \`akaeon serve\`.`
+Next: fund the wallet, fill in the end of the settings file, and run \`${serveCommand(target)}\`.`
 
 export async function init(target: Target & { network?: string }): Promise<void> {
   const file = resolve(target.settings ?? SETTINGS_FILE)
@@ -49,8 +55,8 @@ export async function init(target: Target & { network?: string }): Promise<void>
   reader.finish()
 
   const { stop } = await withResources(async (resources) => {
-    const url =
-      serverUrls(process.env).databaseUrl ?? (await serversIn(resources, target.data ?? SERVE_FOLDER)).databaseUrl
+    const { databaseUrl } = serverUrls(process.env)
+    const url = databaseUrl ?? (await serversIn(resources, target.data ?? SERVE_FOLDER)).databaseUrl
     const { database } = resources.add(await openDatabase(url))
     if ((await allKeys(database)).length > 0) throw new OperatorError('this database already has a signing key')
 
@@ -61,7 +67,7 @@ export async function init(target: Target & { network?: string }): Promise<void>
     }
     const wallet = parseWallet(await keptSecret(walletFile, newWalletJson).catch(cannotWrite))
     if (!wallet) throw new OperatorError(`${walletFile} exists, and is not an Arweave wallet`)
-    await writeAtomically(file, settingsText(realm.network, masterKey)).catch(cannotWrite)
+    await writeAtomically(file, settingsText(realm.network, masterKey, databaseUrl)).catch(cannotWrite)
 
     await claimDatabase(database, realm)
     const keyring = createKeyring(softwareCustody(createVault([Buffer.from(masterKey, 'base64')])))
@@ -73,7 +79,7 @@ export async function init(target: Target & { network?: string }): Promise<void>
       settings_file: file,
       wallet_file: walletFile,
     }
-    show(made, target, ADVICE)
+    show(made, target, advice(target))
     return {}
   })
   await stop()

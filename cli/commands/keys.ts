@@ -53,7 +53,10 @@ export const rotate = (options: Target & { compromised?: boolean; since?: string
     const note = options.compromised
       ? 'The new key signs from now on. Publish it: no verifier will follow the chain to it. Then rotate the master key.'
       : 'The new key takes over once its catalog is final. Verifiers that pinned an earlier key follow by themselves.'
-    show({ version: key.version, public_key: key.publicKey }, options, note)
+    const walletNote = wallet
+      ? '\nVerifiers of an earlier key see the compromise only if a wallet listed before uploads it.'
+      : ''
+    show({ version: key.version, public_key: key.publicKey }, options, note + walletNote)
   })
 
 export const addWallet = (file: string, options: Target): Promise<void> =>

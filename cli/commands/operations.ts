@@ -1,7 +1,7 @@
 import { formatUsd } from '../../core/budget.ts'
 import { earlier, quarterStart } from '../../core/time.ts'
 import { wakeQueue } from '../../infra/arweave/switches.ts'
-import { OperatorError } from '../../infra/errors.ts'
+import { describeError, OperatorError } from '../../infra/errors.ts'
 import { createEvidence } from '../../infra/evidence.ts'
 import { auditPeriod, publishReport } from '../../infra/governance/audit.ts'
 import { activeKey, versionOf } from '../../infra/keys/keyring.ts'
@@ -16,10 +16,10 @@ import { liveUploadOf, markReplaced, spentLately } from '../../infra/postgres/up
 import { advanceWatermark } from '../../infra/postgres/watermark.ts'
 import { anchorDue, batchAnchored, windowDue } from '../../schemas/events.ts'
 import { connectNats } from '../../streams/connection.ts'
-import { strayLetters } from '../../streams/dead-letters.ts'
+import { type StrayLetter, strayLetters } from '../../streams/dead-letters.ts'
 import { timeArgument } from '../arguments.ts'
 import { type Target, withDeployment } from '../deployment.ts'
-import { aligned, print, show } from '../output.ts'
+import { aligned, plain, print, show } from '../output.ts'
 
 const rounded = <T extends object>(figures: T): T =>
   Object.fromEntries(
@@ -28,14 +28,15 @@ const rounded = <T extends object>(figures: T): T =>
 
 export const status = (options: Target): Promise<void> =>
   withDeployment(options, async ({ database, realm }) => {
-    const [key, spent] = [activeKey(await allKeys(database)), await spentLately(database)]
+    const key = activeKey(await allKeys(database))
+    const spent = await spentLately(database).catch(() => undefined)
     const summary = {
       network: realm.network,
       signing_key: key && `${versionOf(key)} ${key.public_key}${key.sealed_private_key ? '' : ' (closed)'}`,
       ...(await readSwitches(database)),
       ...rounded(await readFigures(database)),
-      spent_in_24_hours: formatUsd(spent.daily),
-      spent_in_30_days: formatUsd(spent.monthly),
+      spent_in_24_hours: spent ? formatUsd(spent.daily) : 'unknown',
+      spent_in_30_days: spent ? formatUsd(spent.monthly) : 'unknown',
     }
     const lists = {
       waiting: [...(await waitingDocuments(database, 10))],
@@ -73,6 +74,10 @@ export const resign = (id: string, options: Target): Promise<void> =>
       if (!upload)
         throw new OperatorError(`${JSON.stringify(id)} has no upload that awaits its block: see \`akaeon status\``)
       if (upload.in_block) throw new OperatorError(`upload ${upload.tx_id} is in a block`)
+      if (upload.mode === 'DIRECT')
+        throw new OperatorError(
+          `transaction ${upload.tx_id} may still land. Once it has expired, it is signed anew by itself`,
+        )
       await markReplaced(tx, upload.tx_id)
       await recordHistory(tx, upload, 'replaced')
       await enqueue(tx, [anchorDue({ document_id: upload.document_id, attempt: upload.attempt + 1 })])
@@ -113,11 +118,21 @@ export const rebuildView = (options: Target): Promise<void> =>
     ),
   )
 
+/** What can be replayed is in Postgres, so it is listed even while NATS is down. */
+async function readStrays(natsUrl: string): Promise<StrayLetter[]> {
+  try {
+    const bus = await connectNats(natsUrl, 1)
+    return await strayLetters(bus).finally(bus.stop)
+  } catch (error) {
+    console.error(`The dead-letter stream is left out: ${plain(describeError(error))}`)
+    return []
+  }
+}
+
 export const listDeadLetters = (options: Target): Promise<void> =>
   withDeployment(options, async ({ database, natsUrl }) => {
     const ours = (await parkedRows(database)).map((row) => ({ ...row, replayable: true }))
-    const bus = natsUrl ? await connectNats(natsUrl, 1) : undefined
-    const strays = bus ? await strayLetters(bus).finally(bus.stop) : []
+    const strays = natsUrl ? await readStrays(natsUrl) : []
     const others = strays.map(({ sequence, ...letter }) => ({ id: `stream:${sequence}`, ...letter, replayable: false }))
     show([...ours, ...others], options)
   })

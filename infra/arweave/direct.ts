@@ -3,6 +3,7 @@ import Arweave from 'arweave'
 import type { z } from 'zod'
 import { priceInMicroUsd } from '../../core/budget.ts'
 import { fromUtf8, utf8 } from '../../core/bytes.ts'
+import { tryParseJson } from '../../core/json.ts'
 import { winston } from '../../schemas/gateway.ts'
 import { blockHash } from '../../schemas/primitives.ts'
 import { describeError } from '../errors.ts'
@@ -52,14 +53,17 @@ export function directUploader(gateways: Gateways, { address, jwk }: Wallet, usd
       return { tx_id: transaction.id, mode: 'DIRECT', bytes, data_item_header: null, signed_at_height: height }
     },
 
-    async send({ bytes }) {
+    async send({ tx_id, bytes }) {
       let expired = false
       try {
-        await gateways.first(async (remote) => {
+        // To all of them: one may say yes and pass nothing on.
+        await gateways.any(async (remote) => {
           const { status, body } = await remote.transport('/tx', fromUtf8(bytes))
           expired ||= status === 400 && /invalid anchor/i.test(textOf(body))
           if (status !== 200 && status !== 208) throw new Error(`the gateway answered the upload with ${status}`)
           if (textOf(body).startsWith('<')) throw new Error('the gateway answered the upload with a web page')
+          const { id = tx_id } = Object(tryParseJson(body))
+          if (id !== tx_id) throw new Error('the gateway answered the upload with the id of another')
         })
         return { outcome: 'accepted' }
       } catch (error) {

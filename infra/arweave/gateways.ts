@@ -6,26 +6,42 @@ import { gatewayTransport } from './transport.ts'
 
 export type Remote = Gateway & { host: string; transport: Transport }
 
-/** With "unknown" comes a height that every gateway which said so had already reached. */
-export type Whereabouts = Location & { atHeight: number }
+/**
+ * With "unknown" comes a height that every gateway which said so had already reached. It is `doubtful` if it may be
+ * no more than a cached 404.
+ */
+export type Whereabouts = Location & { atHeight: number; doubtful?: boolean }
 
 export type Gateways = {
   /** The first good answer, starting with the gateway that gave the last one. Throws a GatewayError if none does. */
   first<T>(ask: (remote: Remote) => Promise<T>): Promise<T>
+  /** The same, asking all at once. */
+  any<T>(ask: (remote: Remote) => Promise<T>): Promise<T>
   locate(txId: string, mode: SignedUpload['mode']): Promise<Whereabouts>
 }
+
+/** A bare node has none. */
+const hasIndex = (remote: Remote): Promise<boolean> =>
+  remote.transport('/graphql', '{}').then(
+    ({ status }) => status !== 404,
+    () => true,
+  )
 
 async function locateAt(remote: Remote, txId: string, mode: SignedUpload['mode']): Promise<Whereabouts> {
   const atHeight = await remote.height()
   const location = await remote.locate(txId, mode === 'TURBO' ? 'data_item' : 'transaction')
   if (location.state !== 'unknown' || mode === 'TURBO') return { ...location, atHeight }
   // A gateway can cache a 404 for hours. Its index, where it has one, is not cached.
-  const indexed = await remote.locate(txId, 'data_item').catch(() => location)
+  const indexed = await remote.locate(txId, 'data_item').catch(() => undefined)
+  if (!indexed) return { ...location, atHeight, doubtful: await hasIndex(remote) }
   return { ...(indexed.state === 'mined' ? indexed : location), atHeight }
 }
 
-const progress = (found: Whereabouts): number =>
-  found.state === 'mined' ? found.confirmations : found.state === 'pending' ? -1 : -2 - found.atHeight
+function progress(found: Whereabouts): number {
+  if (found.state === 'mined') return found.confirmations
+  if (found.state === 'pending') return -1
+  return found.doubtful ? Number.MIN_SAFE_INTEGER : -2 - found.atHeight
+}
 
 export function createGateways(urls: string[], timeoutMs: number): Gateways {
   const remotes = urls.map((url): Remote => {
@@ -48,6 +64,11 @@ export function createGateways(urls: string[], timeoutMs: number): Gateways {
       }
       throw new GatewayError(problems.join('; '))
     },
+
+    any: (ask) =>
+      Promise.any(remotes.map(ask)).catch(({ errors }: AggregateError) => {
+        throw new GatewayError(errors.map((error, n) => `${remotes[n]?.host}: ${describeError(error)}`).join('; '))
+      }),
 
     async locate(txId, mode) {
       const problems: string[] = []

@@ -36,6 +36,7 @@ async function recompute(evidence: Evidence, anchored: BatchPayload): Promise<Re
       const leafHash = recordLeafHash(canonical_record)
       const path = served.merkle_proof.map((hash) => fromHex(hash))
       const proof = { leafHash, path, root, index: served.leaf_index, size: served.tree_size }
+      proofsHold &&= served.merkle_root === anchored.merkle_root_sha256_hex && served.tree_size === anchored.leaf_count
       proofsHold &&= toHex(leafHash) === served.leaf_hash && verifyInclusion(rfc6962, proof)
       return leafHash
     })

@@ -52,11 +52,15 @@ export async function ensureCatalog(
   return [await issueCatalog(tx, realm, change, { key, issuedAt: await advanceWatermark(tx) })]
 }
 
+/** A verifier follows the chain link by link, so a catalog counts only once those before it are final too. */
+export const isSettled = (catalogs: StoredCatalog[]): boolean => catalogs.every(({ final_at }) => final_at !== null)
+
 /** Whether verifiers will accept this wallet. A catalog that starts a chain vouches for its own uploader. */
 export const isListedWallet = (catalogs: StoredCatalog[], address: string): boolean =>
   catalogs.some(
-    ({ catalog: { reason, wallets }, final_at }) =>
-      wallets.includes(address) && (final_at !== null || reason === 'initial' || reason === 'compromise'),
+    ({ catalog: { reason, wallets } }, index) =>
+      wallets.includes(address) &&
+      (reason === 'initial' || reason === 'compromise' || isSettled(catalogs.slice(0, index + 1))),
   )
 
 export const signingKeyOf = (body: string): string => newestKey(JSON.parse(body)).public_key

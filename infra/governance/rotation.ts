@@ -1,5 +1,5 @@
 // The first step of each change to the keys. The keykeeper takes the later ones as they fall due.
-import { closeKeys, openKey } from '../../core/catalog-changes.ts'
+import { closeKeys, closeStolenSince, openKey } from '../../core/catalog-changes.ts'
 import type { KeyCatalog } from '../../schemas/catalog.ts'
 import { keysDue, type Outgoing } from '../../schemas/events.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
@@ -44,7 +44,7 @@ export async function rotateKey(tx: Transaction, { realm, keyring }: Authority):
   return key
 }
 
-/** Every key whose window is open counts as stolen from `since`, and the new one signs at once. */
+/** Every key whose window was open at `since` counts as stolen from then, and the new one signs at once. */
 export async function replaceCompromisedKey(
   tx: Transaction,
   { realm, keyring }: Authority,
@@ -56,7 +56,7 @@ export async function replaceCompromisedKey(
   if (since && since > issuedAt) throw new OperatorError('a compromise cannot begin in the future')
   const change = {
     reason: 'compromise' as const,
-    keys: [...closeKeys(keys, since ?? issuedAt, true), openKey(key, issuedAt)],
+    keys: [...(since ? closeStolenSince(keys, since) : closeKeys(keys, issuedAt, true)), openKey(key, issuedAt)],
     wallets: [...new Set([...wallets, ...(wallet ? [wallet] : [])])],
   }
   await handOver(tx, [await issueCatalog(tx, realm, change, { key, issuedAt })])

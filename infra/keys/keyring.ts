@@ -35,16 +35,23 @@ export function createKeyring(custody: Custody): Keyring {
     return { number, version: versionOf(row), publicKey, sign }
   }
 
+  /** Reads the keys, and lets go of any whose private half has been erased. */
+  async function readKeys(sql: Sql): Promise<KeyRow[]> {
+    const keys = await allKeys(sql)
+    for (const key of keys) if (!key.sealed_private_key) loaded.delete(key.public_key)
+    return keys
+  }
+
   return {
     open,
     async current(tx) {
       await lock(tx, 'keys', 'shared')
-      const row = activeKey(await allKeys(tx))
+      const row = activeKey(await readKeys(tx))
       if (!row) throw new OperatorError('the registry has no signing key: run `akaeon init`')
       return open(row)
     },
     async at(sql, moment) {
-      const row = activeKey(await allKeys(sql), moment)
+      const row = activeKey(await readKeys(sql), moment)
       return row?.sealed_private_key ? open(row) : undefined
     },
     async add(tx) {

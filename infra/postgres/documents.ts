@@ -11,6 +11,7 @@ export type DocumentRow = {
   position: number
   type: string
   body: string
+  key_number: number
   sending_at: Timestamp | null
   sent_at: Timestamp | null
   waiting_reason: string | null

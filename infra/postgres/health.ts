@@ -26,6 +26,8 @@ export type Figures = {
   webhooks_retrying: number
   webhooks_abandoned: number
   dead_letters: number
+  audit_mismatches: number
+  signing_key_age_seconds: number
 }
 
 export async function readFigures(sql: Sql): Promise<Figures> {
@@ -44,7 +46,11 @@ export async function readFigures(sql: Sql): Promise<Figures> {
         (select count(*) from documents where final_at is null and waiting_reason is not null) as documents_blocked,
         (select count(*) from webhook_deliveries where state = 'pending' and attempt_count > 0) as webhooks_retrying,
         (select count(*) from webhook_deliveries where state = 'abandoned') as webhooks_abandoned,
-        (select count(*) from outbox where dead_reason is not null) as dead_letters
+        (select count(*) from outbox where dead_reason is not null) as dead_letters,
+        coalesce((select (body::json ->> 'mismatch_count')::int from documents where type = 'audit_report'
+          order by position desc limit 1), 0) as audit_mismatches,
+        (select greatest(extract(epoch from now() - max(active_from)), 0)::float8 from signing_keys
+          where sealed_private_key is not null) as signing_key_age_seconds
       from watermark`,
   )
 }
