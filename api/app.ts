@@ -4,6 +4,7 @@ import { environmentOf } from '../infra/brand.ts'
 import type { Credential } from '../infra/postgres/accounts.ts'
 import { createAuthenticator } from './auth.ts'
 import { clientAddress } from './client-address.ts'
+import { withDeadline } from './deadline.ts'
 import { ApiError, errorResponse, notFound, rateLimited } from './errors.ts'
 import { readBody, readQuery, validated } from './input.ts'
 import { openApiDocument } from './openapi.ts'
@@ -15,9 +16,11 @@ import { labRoutes } from './routes/lab.ts'
 import { publicRoutes } from './routes/public.ts'
 import { publisherRoutes } from './routes/publisher.ts'
 
+const CACHE_CONTROL = 'private, max-age=60'
+
 /** Returns what every route does before its handler: who is calling, may they, and what did they send. */
 function gatekeeper({ database, settings }: ApiDeps): (route: Route, c: ApiContext) => Promise<Response> {
-  const authenticate = createAuthenticator(database, environmentOf(settings.realm))
+  const { authenticate, forget } = createAuthenticator(database, environmentOf(settings.realm))
   const admit = createRateLimiter(database)
   const clientOf = (c: ApiContext): string =>
     clientAddress(c.env.incoming.socket.remoteAddress, c.req.header('x-forwarded-for'), settings.trustedProxies)
@@ -51,14 +54,20 @@ function gatekeeper({ database, settings }: ApiDeps): (route: Route, c: ApiConte
 
   return async (route, c) => {
     if (route.audience === 'public') c.header('Access-Control-Allow-Origin', '*')
-    const caller = await identify(route, c)
-    await limit(route, c, caller)
+    const caller = await withDeadline(async () => {
+      const identified = await identify(route, c)
+      await limit(route, c, identified)
+      return identified
+    })
     const query = route.query && validated(route.query, readQuery(c))
     const body =
       route.body && validated(route.body.schema, await readBody(c, route.body.maxBytes, route.body.optional ?? false))
-    c.header('Cache-Control', 'private, max-age=60')
+    c.header('Cache-Control', CACHE_CONTROL)
     if (caller) c.header('Vary', 'Authorization')
-    return route.handle(c, { query, body, caller })
+    const response = await withDeadline((requireOnTime) => route.handle(c, { query, body, caller, requireOnTime }))
+    // These routes can end the calling token, and this replica must not honour it once more.
+    if (caller && route.audience === 'account') forget(caller.id)
+    return response
   }
 }
 
@@ -89,6 +98,6 @@ export function createApi(deps: ApiDeps): Hono<ApiEnv> {
   let document: object | undefined
   return serveRoutes(deps, routes).get('/openapi.json', (c) => {
     document ??= openApiDocument(routes, deps.publicUrl)
-    return c.json(document, 200, { 'Access-Control-Allow-Origin': '*' })
+    return c.json(document, 200, { 'Access-Control-Allow-Origin': '*', 'Cache-Control': CACHE_CONTROL })
   })
 }

@@ -17,12 +17,16 @@ const PROOF_LIFETIME_MS = 5 * MINUTE
 const GUESSES_PER_MINUTE = 10
 const REMEMBERED = 10_000
 
-export type Authenticate = (authorization: string | undefined, client: () => string) => Promise<Credential>
+export type Authenticator = {
+  authenticate(authorization: string | undefined, client: () => string): Promise<Credential>
+  /** The token's state is read afresh on its next use. */
+  forget(id: string): void
+}
 
 const invalidToken = (message: string): ApiError =>
   new ApiError(401, 'INVALID_TOKEN', message, { headers: { 'WWW-Authenticate': 'Bearer' } })
 
-export function createAuthenticator(database: Database, environment: Environment): Authenticate {
+export function createAuthenticator(database: Database, environment: Environment): Authenticator {
   const rows = new BoundedMap<string, { until: number; row: Promise<Credential | undefined> }>(REMEMBERED)
   const proven = new BoundedMap<string, { until: number; digest: Uint8Array }>(REMEMBERED)
   const guesses = new BoundedMap<string, { until: number; count: number }>(REMEMBERED)
@@ -43,7 +47,11 @@ export function createAuthenticator(database: Database, environment: Environment
   /** Undefined if the right token has not been seen lately. */
   function isProven(id: string, digest: Uint8Array): boolean | undefined {
     const known = fresh(proven.get(id))
-    return known && timingSafeEqual(known.digest, digest)
+    if (!known) return undefined
+    const right = timingSafeEqual(known.digest, digest)
+    // A token in use stays proven, so a guesser at its holder's address cannot get it throttled.
+    if (right) known.until = performance.now() + PROOF_LIFETIME_MS
+    return right
   }
 
   async function check(
@@ -71,7 +79,7 @@ export function createAuthenticator(database: Database, environment: Environment
     return result
   }
 
-  return async (authorization, client) => {
+  const authenticate: Authenticator['authenticate'] = async (authorization, client) => {
     const token = /^\s*Bearer\s+(\S+)\s*$/i.exec(authorization ?? '')?.[1]
     if (!token) throw invalidToken('send a token in the header "Authorization: Bearer <token>"')
     const parts = parseToken(TOKEN_PREFIX, token)
@@ -88,4 +96,6 @@ export function createAuthenticator(database: Database, environment: Environment
       throw new ApiError(403, 'TOKEN_EXPIRED', 'the token was rotated, and its 30 days are over')
     return row
   }
+
+  return { authenticate, forget: (id) => void rows.delete(id) }
 }

@@ -33,9 +33,12 @@ export const RETRY_SOON = { 'Retry-After': '5' }
 export const degraded = (component: string, message: string): ApiError =>
   new ApiError(503, 'REGISTRY_DEGRADED', message, { fields: { degraded_components: [component] }, headers: RETRY_SOON })
 
+export const databaseSilent = (): ApiError =>
+  degraded('database', 'the database is not answering, so there is no answer: try again')
+
 function asApiError(err: unknown, c: Context, log: Log): ApiError {
   if (err instanceof ApiError) return err
-  if (isTransient(err)) return degraded('database', 'the database is not answering, so there is no answer: try again')
+  if (isTransient(err)) return databaseSilent()
   log.error({ err, method: c.req.method, route: c.req.routePath }, 'a request failed')
   return new ApiError(500, 'INTERNAL_ERROR', 'the registry failed on this request')
 }

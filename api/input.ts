@@ -17,13 +17,17 @@ const FIELD_CODES: Record<string, string> = {
   webhook_url: 'INVALID_WEBHOOK_URL',
 }
 
+// A caller chooses the name, and it may be "constructor".
+const codeFor = (field: string): string =>
+  (Object.hasOwn(FIELD_CODES, field) && FIELD_CODES[field]) || 'INVALID_REQUEST'
+
 export const badField = (field: string, problem: string): ApiError =>
-  new ApiError(400, FIELD_CODES[field] ?? 'INVALID_REQUEST', `${field}: ${problem}`)
+  new ApiError(400, codeFor(field), `${field}: ${problem}`)
 
 export function validated<T>(schema: z.ZodType<T>, input: unknown): T {
   const parsed = schema.safeParse(input)
   if (parsed.success) return parsed.data
-  const code = FIELD_CODES[String(parsed.error.issues[0]?.path[0])] ?? 'INVALID_REQUEST'
+  const code = codeFor(String(parsed.error.issues[0]?.path[0]))
   throw new ApiError(400, code, firstProblem(parsed.error).slice(0, 500))
 }
 

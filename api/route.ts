@@ -50,7 +50,13 @@ export type Route<A extends Audience = Audience, Query = unknown, Body = unknown
   replies: Record<number, [description: string, schema?: z.ZodType | string]>
   handle(
     c: ApiContext,
-    input: { query: Query; body: Body; caller: A extends 'public' ? undefined : Credential },
+    input: {
+      query: Query
+      body: Body
+      caller: A extends 'public' ? undefined : Credential
+      /** Throws if the caller has already been sent a 503. */
+      requireOnTime(): void
+    },
   ): Promise<Response>
 }
 

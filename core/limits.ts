@@ -1,5 +1,6 @@
 // The rate limits of the runbooks. An account's own limits replace them window by window.
 import { DAY, HOUR, MINUTE, SECOND } from './time.ts'
+import type { Role } from './tokens.ts'
 
 export const WINDOW_MS = { second: SECOND, minute: MINUTE, hour: HOUR, day: DAY }
 export type Window = keyof typeof WINDOW_MS
@@ -17,6 +18,11 @@ export const DEFAULT_LIMITS = {
 
 export type Bucket = keyof typeof DEFAULT_LIMITS
 export type AccountLimits = Partial<Record<Bucket, Limit>>
+
+export const BUCKETS_OF: Record<Role, Bucket[]> = {
+  publisher: ['submit', 'status', 'withdraw', 'rotate'],
+  lab: ['lookup', 'bulk', 'rotate'],
+}
 
 export const limitFor = (bucket: Bucket, own: AccountLimits): Limit => ({ ...DEFAULT_LIMITS[bucket], ...own[bucket] })
 

@@ -75,9 +75,10 @@ export const bulkRequest = z
 
 const secretKind = word(z.enum(['token', 'api', 'webhook'])).optional()
 
-export const rotateQuery = z.object({ kind: secretKind.describe('"token" (or "api") is the default.') })
-
-export const rotateRequest = z.strictObject({
-  kind: secretKind,
+const rotateOptions = {
+  kind: secretKind.describe('"token" (or "api") is the default.'),
   revoke_old: flag.describe('End the old token now instead of in 30 days.'),
-})
+}
+
+export const rotateQuery = z.object(rotateOptions)
+export const rotateRequest = z.strictObject(rotateOptions)

@@ -1,4 +1,4 @@
-import { type AccountLimits, DEFAULT_LIMITS, limitFor, parseLimit } from '../../core/limits.ts'
+import { type AccountLimits, BUCKETS_OF, limitFor, parseLimit } from '../../core/limits.ts'
 import { parseToken, type Role } from '../../core/tokens.ts'
 import { TOKEN_PREFIX } from '../../infra/brand.ts'
 import { createAccount, mintToken } from '../../infra/credentials.ts'
@@ -32,7 +32,10 @@ export const list = (options: Target): Promise<void> =>
 export const revoke = (id: string, options: Target): Promise<void> =>
   withDeployment(options, async ({ database }) => {
     const { id: account_id } = await account(database, id)
-    const revoked_tokens = await stored.revokeTokens(database, 'account_id', account_id)
+    const revoked_tokens = await inTransaction(database, async (tx) => {
+      await stored.holdAccount(tx, account_id)
+      return stored.revokeTokens(tx, 'account_id', account_id)
+    })
     show({ account_id, revoked_tokens }, options, 'Its opt-outs still stand.')
   })
 
@@ -40,20 +43,16 @@ export const limits = (id: string, changes: string[], options: Target & { reset?
   withDeployment(options, async ({ database }) => {
     const found = await account(database, id)
     const own: AccountLimits = options.reset ? {} : found.limits
+    const buckets = BUCKETS_OF[found.role]
     for (const change of changes) {
       const limit = parseLimit(change)
-      const buckets = Object.keys(DEFAULT_LIMITS).filter((bucket) => bucket !== 'public')
-      if (!limit)
+      if (!limit || !buckets.includes(limit.bucket))
         throw new OperatorError(
-          `write a limit as lookup=500/s or submit=10000/day, for ${buckets.join(', ')}; not ${JSON.stringify(change)}`,
+          `write a ${found.role}'s limit as ${buckets[0]}=500/min or ${buckets[0]}=200000/day, for ${buckets.join(', ')}; not ${JSON.stringify(change)}`,
         )
       own[limit.bucket] = { ...own[limit.bucket], [limit.window]: limit.count }
     }
     await stored.storeLimits(database, found.id, own)
-    const buckets =
-      found.role === 'lab'
-        ? (['lookup', 'bulk', 'rotate'] as const)
-        : (['submit', 'status', 'withdraw', 'rotate'] as const)
     show(Object.fromEntries(buckets.map((bucket) => [bucket, limitFor(bucket, own)])), options)
   })
 

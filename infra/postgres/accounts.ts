@@ -20,6 +20,11 @@ export const listAccounts = (sql: Sql): Promise<AccountRow[]> => sql<AccountRow[
 export const findAccount = async (sql: Sql, id: string): Promise<AccountRow | undefined> =>
   (await sql<AccountRow[]>`${accounts(sql)} where id = ${id}`)[0]
 
+/** Changes to an account's credentials take turns, so that a rotation cannot slip a new token past a revocation. */
+export async function holdAccount(tx: Transaction, id: string): Promise<void> {
+  await tx`select from accounts where id = ${id} for no key update`
+}
+
 export async function insertAccount(sql: Sql, account: Pick<AccountRow, 'id' | 'role' | 'name' | 'email'>) {
   const { id, role, name, email } = account
   await sql`insert into accounts (id, role, name, email) values (${id}, ${role}, ${name}, ${email})`
