@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import { adviceFor, challengeName, challengeValue } from '../core/challenge.ts'
 import { newId } from '../infra/ids.ts'
-import { promote, storedChain } from '../infra/postgres/challenges.ts'
+import { EXPIRED_REASON, expireIfOverdue, promote, storedChain } from '../infra/postgres/challenges.ts'
 import { inTransaction, type Transaction } from '../infra/postgres/client.ts'
 import { readSwitches } from '../infra/postgres/deployment.ts'
 import { enqueue } from '../infra/postgres/outbox.ts'
@@ -46,7 +46,8 @@ export async function openSubmission(
     }
     const twin = await liveTwin(tx, submission)
     const what = fields.withdraws_id ? 'a withdrawal of this opt-out' : 'a submission for this domain, scope and policy'
-    if (twin) throw conflict('ALREADY_PENDING', `${what} is already under way`, twin)
+    if (twin && !(await expireIfOverdue(tx, twin)))
+      throw conflict('ALREADY_PENDING', `${what} is already under way`, twin)
   }
 }
 
@@ -58,6 +59,11 @@ export async function checkSoon({ database, settings, onEmit }: ApiDeps, submiss
     if (round !== undefined) await enqueue(tx, [submissionReceived(checkOf(submission, round))])
   })
   onEmit()
+}
+
+function reasonFor({ status, waiting_reason, state_reason }: TrackedSubmission): string | null | undefined {
+  if (status === 'expired') return EXPIRED_REASON
+  return status === 'pending_anchor' ? waiting_reason : state_reason
 }
 
 export function summarise({ settings, publicUrl }: ApiDeps, submission: TrackedSubmission): SubmissionSummary {
@@ -76,7 +82,7 @@ export function summarise({ settings, publicUrl }: ApiDeps, submission: TrackedS
     withdrawal_reason: submission.withdrawal_reason ?? undefined,
     submitted_at,
     dns_verified_at: submission.dns_verified_at ?? undefined,
-    reason: (status === 'pending_anchor' ? submission.waiting_reason : submission.state_reason) ?? undefined,
+    reason: reasonFor(submission) ?? undefined,
     challenge: awaitsDns ? { record_name, record_type: 'TXT', record_value: challenge_value, expires_at } : undefined,
     batch_id: submission.batch_id ?? undefined,
     status_url: `${publicUrl}/v1/optouts/${id}`,

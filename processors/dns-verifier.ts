@@ -3,7 +3,7 @@ import { SECOND } from '../core/time.ts'
 import { collectChain } from '../infra/dns/dnssec.ts'
 import { observeChallenge } from '../infra/dns/observe.ts'
 import { createResolver } from '../infra/dns/resolver.ts'
-import { type CheckResult, countPending, recordChecks } from '../infra/postgres/challenges.ts'
+import { type CheckResult, countPending, promoteNewest, recordChecks } from '../infra/postgres/challenges.ts'
 import type { DnsSettings } from '../infra/settings/settings.ts'
 import {
   type ChallengeCheck,
@@ -21,12 +21,16 @@ type Checked = { check: ChallengeCheck; result: CheckResult }
 /** Beyond this the slow lane's interval stretches, so that abandoned submissions cannot flood the resolvers. */
 const QUEUED_CHECKS_PER_SECOND = 500
 
+/** Enough for 10,000 names to time out (two tries of 4 s) within the default interval of a minute. */
+const CHECKS_AT_ONCE = 1500
+
 /** Asks every resolver for a challenge, and asks again later until they agree or it expires. */
 function lane({ realm, dns }: Deps, name: string, consumes: Topic<ChallengeCheck>): Processor<ChallengeCheck, Checked> {
   const resolvers = dns.resolvers.map((address) => createResolver(address, dns.timeoutMs))
   return {
     name,
     consumes,
+    capacity: CHECKS_AT_ONCE,
     async prepare(check) {
       const recordName = challengeName(realm.app, check.domain)
       const sightings = await observeChallenge(resolvers, recordName, check.value)
@@ -42,7 +46,8 @@ function lane({ realm, dns }: Deps, name: string, consumes: Topic<ChallengeCheck
       const after = await recordChecks(tx, results)
       const backlog = after.some(({ dns_queued }) => dns_queued) ? await countPending(tx) : 0
       const stretchMs = Math.max(0, (backlog / QUEUED_CHECKS_PER_SECOND) * SECOND - dns.pollIntervalMs)
-      return after.flatMap(({ id, state, dns_queued, dns_round, ms_left }) => {
+      const newest = await promoteNewest(tx, [...new Set(after.map(({ account_id }) => account_id))])
+      const events = after.flatMap(({ id, state, dns_queued, dns_round, ms_left }) => {
         if (state !== 'pending') return state === 'verified' ? [dnsObserved({ submission_id: id })] : []
         const next = { ...(checks.get(id) as ChallengeCheck), round: dns_round }
         const wait = dns.pollIntervalMs + (dns_queued ? 2 * Math.random() * stretchMs : 0)
@@ -51,6 +56,7 @@ function lane({ realm, dns }: Deps, name: string, consumes: Topic<ChallengeCheck
         const delay = Math.min(wait, lastChance > 0 ? lastChance : ms_left + 1)
         return [(dns_queued ? submissionQueued : submissionReceived)(next, delay)]
       })
+      return [...events, ...newest.map((check) => submissionReceived(check))]
     },
 
     close() {

@@ -3,12 +3,15 @@ import { toBase64, toHex } from '../../core/bytes.ts'
 import { sha256 } from '../../core/hash.ts'
 import type { ProvenSubmission } from '../../core/records.ts'
 import type { DnsObservation } from '../../schemas/dns.ts'
+import type { ChallengeCheck } from '../../schemas/events.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import type { SignedSet } from '../dns/dnssec.ts'
 import { asJson, milliseconds, one, type Sql, type Transaction } from './client.ts'
 
 /** How many of an account's newest pending submissions are checked in the fast lane. */
 export const FAST_LANE_PLACES = 25
+
+export const EXPIRED_REASON = 'the TXT record was not seen by every resolver before the challenge expired'
 
 export type CheckResult = {
   id: string
@@ -19,6 +22,7 @@ export type CheckResult = {
 }
 export type AfterCheck = {
   id: string
+  account_id: string
   state: 'pending' | 'verified' | 'expired'
   dns_queued: boolean
   dns_round: number
@@ -47,7 +51,7 @@ export async function recordChecks(tx: Transaction, results: CheckResult[]): Pro
     update submissions set
       dns_round = dns_round + 1, dns_checked_at = now(), dns_observations = observations,
       state = case when late then 'expired' when passed then 'verified' else 'pending' end,
-      state_reason = case when late then 'the TXT record was not seen by every resolver before the challenge expired' end,
+      state_reason = case when late then ${EXPIRED_REASON} end,
       challenge_value = case when not late then challenge_value end,
       dns_verified_at = case when passed and not late then greatest(submitted_at, date_trunc('second', now())) end,
       dnssec_chain = array(select decode(hash, 'hex') from unnest(chain) as hash),
@@ -55,7 +59,7 @@ export async function recordChecks(tx: Transaction, results: CheckResult[]): Pro
         select from submissions as newer where newer.account_id = submissions.account_id and newer.state = 'pending'
           and newer.id > submissions.id order by newer.id offset ${FAST_LANE_PLACES - 1})
     from checked where submissions.id = checked.id and state = 'pending' and (dns_round = round or passed)
-    returning submissions.id, state, dns_queued, dns_round,
+    returning submissions.id, account_id, state, dns_queued, dns_round,
       (extract(epoch from expires_at - now()) * 1000)::bigint as ms_left`
 }
 
@@ -70,6 +74,30 @@ export async function promote(tx: Transaction, id: string, intervalMs: number): 
       and coalesce(dns_checked_at < now() - ${milliseconds(tx, intervalMs)}, true)
     returning dns_round`
   return row?.dns_round
+}
+
+/** The account's submissions that await their first check in the fast lane. */
+export const arrivalsOf = (sql: Sql, accountId: ReturnType<typeof asJson>) => sql`
+  select from submissions as arrival where arrival.account_id = ${accountId}
+    and arrival.state = 'pending' and not arrival.dns_queued and arrival.dns_checked_at is null`
+
+/** Once an account's burst has left the fast lane, its newest submissions need not wait behind the rest of it. */
+export const promoteNewest = (tx: Transaction, accountIds: string[]): Promise<ChallengeCheck[]> => tx<ChallengeCheck[]>`
+  update submissions set dns_queued = false, dns_round = dns_round + 1 where id = any(array(
+    select id from submissions where state = 'pending' and dns_queued and id = any(array(
+      select newest.id from unnest(${accountIds}::text[]) as account(id), lateral (
+        select id, dns_queued from submissions where account_id = account.id and state = 'pending'
+        order by id desc limit ${FAST_LANE_PLACES}) as newest
+      where newest.dns_queued and not exists (${arrivalsOf(tx, tx`account.id`)})))
+    for no key update skip locked))
+  returning id as submission_id, domain, challenge_value as value, expires_at, dns_round as round`
+
+/** Ends a challenge whose time is up, without waiting for its next check. */
+export async function expireIfOverdue(tx: Transaction, id: string): Promise<boolean> {
+  const { count } = await tx`
+    update submissions set state = 'expired', state_reason = ${EXPIRED_REASON}, challenge_value = null
+    where id = ${id} and state = 'pending' and expires_at < now()`
+  return count > 0
 }
 
 export async function storedChain(sql: Sql, id: string): Promise<{ name: string; type: string; wire: string }[]> {

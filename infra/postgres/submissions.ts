@@ -3,7 +3,7 @@ import type { DnsObservation } from '../../schemas/dns.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import type { Policy, Scope } from '../../schemas/records.ts'
 import type { SubmissionStatus } from '../../schemas/replies.ts'
-import { FAST_LANE_PLACES } from './challenges.ts'
+import { arrivalsOf, FAST_LANE_PLACES } from './challenges.ts'
 import { milliseconds, type Sql, type Transaction } from './client.ts'
 
 export type Claim = { domain: string; scope: Scope; policy: Policy }
@@ -49,9 +49,7 @@ export async function insertSubmission(
     values (${id}, ${account_id}, ${domain}, ${policy}, ${scope}, ${effective_from}, ${withdraws_id},
       ${submission.withdrawal_reason}, ${submission.webhook_url}, ${submission.challenge_value},
       date_trunc('second', now()), date_trunc('second', now() + ${milliseconds(tx, ttlMs)}),
-      (select count(*) = ${FAST_LANE_PLACES} from (
-        select dns_checked_at from submissions where account_id = ${account_id} and state = 'pending'
-        order by id desc limit ${FAST_LANE_PLACES}) as newest where dns_checked_at is null))
+      exists (${arrivalsOf(tx, tx`${account_id}`)} offset ${FAST_LANE_PLACES - 1}))
     on conflict do nothing returning *`
   return rows[0]
 }
@@ -59,6 +57,7 @@ export async function insertSubmission(
 // The stages after "verified" are read at the watermark, so that the status never runs ahead of lookups.
 const tracked = (sql: Sql) => sql`(
   select submissions.*, documents.id as batch_id, waiting_reason, case
+    when state = 'pending' and expires_at < now() then 'expired'
     when state = 'pending' then 'pending_dns_verification'
     when state in ('expired', 'failed') then state
     when state = 'withdrawn' and exists (
@@ -119,8 +118,9 @@ export async function failSubmissions(tx: Transaction, ids: string[], reason: st
 export async function moveSubmission(tx: Transaction, submission: SubmissionRow, accountId: string): Promise<void> {
   const { id, domain, scope, policy } = submission
   const inTheWay = await tx<{ id: string }[]>`
-    select id from submissions where state = 'pending' and (withdraws_id = ${id} or (withdraws_id is null
-      and (account_id, domain, scope, policy) = (${accountId}, ${domain}, ${scope}, ${policy}))) for no key update`
+    select id from submissions where id <> ${id} and ((state = 'pending' and withdraws_id = ${id})
+      or (state in ('pending', 'verified') and withdraws_id is null
+        and (account_id, domain, scope, policy) = (${accountId}, ${domain}, ${scope}, ${policy}))) for no key update`
   const ids = inTheWay.map((row) => row.id)
   await failSubmissions(tx, ids, `the operator moved opt-out ${id} between accounts`)
   await tx`update submissions set account_id = ${accountId}, webhook_url = null where id = ${id}`

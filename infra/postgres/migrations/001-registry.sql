@@ -88,6 +88,8 @@ create table submissions (
 );
 create index submissions_by_account on submissions (account_id, id);
 create index submissions_pending on submissions (account_id, id) where state = 'pending';
+create index submissions_arriving on submissions (account_id)
+  where state = 'pending' and not dns_queued and dns_checked_at is null;
 create unique index submissions_one_live_optout on submissions (account_id, domain, scope, policy)
   where withdraws_id is null and state in ('pending', 'verified');
 create unique index submissions_one_live_withdrawal on submissions (withdraws_id)
