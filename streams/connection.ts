@@ -35,7 +35,7 @@ export async function connectNats(urls: string, replicas: number): Promise<Bus> 
       replicas,
       async stop() {
         // Sends the last acknowledgements, unless the server is gone.
-        await connection.rtt().catch(() => undefined)
+        await isConnected({ connection })
         await connection.close()
       },
     }
@@ -44,5 +44,5 @@ export async function connectNats(urls: string, replicas: number): Promise<Bus> 
   }
 }
 
-export const isConnected = ({ connection }: Bus): Promise<boolean> =>
+export const isConnected = ({ connection }: Pick<Bus, 'connection'>): Promise<boolean> =>
   Promise.race([connection.rtt().then(() => true), sleep(2000).then(() => false)]).catch(() => false)

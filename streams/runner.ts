@@ -66,9 +66,11 @@ function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Ev
   }
 
   async function bury(message: JsMsg, ticket: Ticket | undefined, reason: string): Promise<void> {
-    log.error({ id: ticket?.id, reason }, 'dead letter')
-    await publishDeadLetter(bus, { subject, id: ticket?.id, reason, data: message.data })
-    if (ticket) await park(database, ticket.id, reason)
+    // A stray can carry any id, even that of sound work. It is ours only if the outbox holds this very message.
+    const [id] = ticket ? await stillToDo(database, subject, [ticket]) : []
+    log.error({ id, reason }, 'dead letter')
+    await publishDeadLetter(bus, { subject, id, reason, data: message.data })
+    if (id) await park(database, id, reason)
     finish(message, 'dead')
   }
 

@@ -55,7 +55,8 @@ export async function retryLater(sql: Sql, id: string, firstDelayMs: number): Pr
 
 /** Keeps the row, so that a dead letter outlives the NATS store, but stops sending it. */
 export async function park(sql: Sql, id: string, reason: string): Promise<void> {
-  await sql`update outbox set dead_reason = ${reason}, due_at = now() where id = ${id}`
+  // A reason can quote the input at fault, and Postgres stores no NUL.
+  await sql`update outbox set dead_reason = ${reason.replaceAll('\0', '\\0')}, due_at = now() where id = ${id}`
 }
 
 export const subjectsInFlight = async (sql: Sql, olderThanMs: number): Promise<string[]> =>
