@@ -5,7 +5,7 @@ import { readSettings } from '../../infra/settings/settings.ts'
 import { SERVE_FOLDER } from '../folders.ts'
 import { runUntilSignalled } from '../lifetime.ts'
 import { type RegistryOptions, startRegistry } from '../registry.ts'
-import { parseRoles } from '../role-names.ts'
+import { parseRoles, ROLES } from '../role-names.ts'
 import { embedServers } from '../servers.ts'
 
 type Options = { only?: string; port?: string; data?: string; settings?: string }
@@ -22,6 +22,11 @@ export async function serve(options: Options): Promise<void> {
   const servers: RegistryOptions['servers'] = async (resources, needsNats) => {
     const { databaseUrl, natsUrl } = settings
     if (databaseUrl && (natsUrl || !needsNats)) return { databaseUrl, natsUrl }
+    if (needsNats && !natsUrl && ROLES.some((role) => role !== 'api' && role !== 'relay' && !roles.includes(role))) {
+      log.warn(
+        'NATS_URL is not set, so this process gets a NATS server of its own: work for other roles will stall there',
+      )
+    }
     const folder = resources.add(await holdDataFolder(options.data ?? SERVE_FOLDER)).path
     return embedServers(resources, folder, { databaseUrl, natsUrl }, { needsNats, log })
   }

@@ -15,6 +15,10 @@ export type Reader = {
   finish(): void
 }
 
+/** An empty variable counts as unset, so it must not hide a value from elsewhere. */
+export const withoutEmpty = (env: Environment): Environment =>
+  Object.fromEntries(Object.entries(env).filter(([, value]) => value?.trim()))
+
 export function createReader(env: Environment): Reader {
   const problems: string[] = []
   // Docker's --env-file, for one, leaves the quotes in.

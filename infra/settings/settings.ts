@@ -48,18 +48,35 @@ export const masterKeys = kinds.listOf<Uint8Array>({
   },
 })
 
-const serverUrl = (pattern: RegExp, expected: string): kinds.Kind<string> => ({
-  ...kinds.matching(pattern, expected),
+const ESCAPED = 'with any of / ? # % , in its password percent-encoded'
+
+/** An unescaped password either breaks the URL or passes in part for its host, which error messages then print. */
+function isServerUrl(text: string): boolean {
+  try {
+    const { username, password, pathname, search, hash } = new URL(text)
+    decodeURIComponent(`${username}:${password}`)
+    return !hash && !pathname.includes('@') && !/^[^=]*@/.test(search)
+  } catch {
+    return false
+  }
+}
+
+export const databaseUrl: kinds.Kind<string> = {
+  expected: `a postgres:// URL, ${ESCAPED}`,
   secret: true,
-})
-export const databaseUrl = serverUrl(/^postgres(ql)?:\/\/\S+$/, 'a postgres:// URL')
+  parse(text) {
+    // Postgres takes a list of hosts, and `URL` only one.
+    const firstHostOnly = text.replace(/,[^/?@]*(?=[/?]|$)/, '')
+    return /^postgres(ql)?:\/\/\S+$/.test(text) && isServerUrl(firstHostOnly) ? text : undefined
+  },
+}
 
 const natsServers = kinds.listOf<string>({
-  expected: 'a nats:// or tls:// URL',
+  expected: `a nats:// or tls:// URL, ${ESCAPED}`,
   secret: true,
   parse(text) {
     const url = text.includes('://') ? text : `nats://${text}`
-    return /^(nats|tls):\/\/./.test(url) && URL.canParse(url) ? url : undefined
+    return /^(nats|tls):\/\/./.test(url) && isServerUrl(url) ? url : undefined
   },
 })
 export const natsUrl: kinds.Kind<string> = { ...natsServers, parse: (text) => natsServers.parse(text)?.join(',') }
