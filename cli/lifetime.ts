@@ -18,7 +18,7 @@ export async function runUntilSignalled<T extends Stoppable>(
       stopping.abort()
     })
   }
-  // `npm start` runs us through a shell, which dies of a signal that npm forwards and does not pass it on.
+  // Whoever kills `npm start` means us, and npm cannot forward every signal.
   const parent = process.ppid
   if (process.env.npm_lifecycle_event === 'start')
     setInterval(() => process.ppid !== parent && stopping.abort(), 250).unref()

@@ -1,17 +1,19 @@
 // The sandbox swaps addresses, not code: it is the registry, pointed at stand-ins on loopback.
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { newWalletJson } from '../infra/arweave/wallet.ts'
 import { SANDBOX_NETWORK } from '../infra/brand.ts'
 import { createAccount } from '../infra/credentials.ts'
 import { holdDataFolder } from '../infra/embedded/data-folder.ts'
 import { keptSecret, readIfPresent, writeAtomically } from '../infra/embedded/files.ts'
+import { OperatorError } from '../infra/errors.ts'
 import { newMasterKey } from '../infra/keys/vault.ts'
 import { createLog } from '../infra/log.ts'
 import { withResources } from '../infra/loops.ts'
 import { type SandboxResolvers, startResolvers } from '../infra/sandbox/dns/resolvers.ts'
 import { type SandboxGateway, startGateway } from '../infra/sandbox/gateway/gateway.ts'
 import { sandboxRoutes } from '../infra/sandbox/routes.ts'
-import type { Environment } from '../infra/settings/reader.ts'
+import { type Environment, withoutEmpty } from '../infra/settings/reader.ts'
 import { readSettings } from '../infra/settings/settings.ts'
 import { MASTER_KEY_FILE } from './folders.ts'
 import { type Registry, startRegistry } from './registry.ts'
@@ -39,7 +41,7 @@ export const sandboxEnvironment = (
   ...DEFAULTS,
   // UDP is several times slower than TCP under Deno.
   DNS_RESOLVERS: own.resolvers.map((address) => ('Deno' in globalThis ? `tcp://${address}` : address)).join(','),
-  ...Object.fromEntries(Object.entries(env).filter(([, value]) => value?.trim())),
+  ...withoutEmpty(env),
   NETWORK: SANDBOX_NETWORK,
   HOST: '127.0.0.1',
   METRICS_HOST: '127.0.0.1',
@@ -98,6 +100,10 @@ async function createAccounts({ deps }: Registry): Promise<string> {
 export const startSandbox = (options: { data: string; port: string; env: Environment }): Promise<Sandbox> =>
   withResources(async (resources) => {
     const folder = resources.add(await holdDataFolder(options.data)).path
+    // Before anything is written: the operator's commands would take a sandbox's master key for that registry's own.
+    if (existsSync(join(folder, 'postgres')) && !existsSync(join(folder, MASTER_KEY_FILE))) {
+      throw new OperatorError(`${folder} holds a registry that is not a sandbox: choose another folder`)
+    }
     const gateway = resources.add(await startGatewayAgain(folder))
     const resolvers = resources.add(await startResolvers({ folder }))
     const masterKey = await keptSecret(join(folder, MASTER_KEY_FILE), newMasterKey)

@@ -1,6 +1,8 @@
-import { join } from 'node:path'
+import { join, relative } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { readIfPresent, writeAtomically } from '../../infra/embedded/files.ts'
-import { describeError } from '../../infra/errors.ts'
+import { describeError, OperatorError } from '../../infra/errors.ts'
+import { port } from '../../infra/settings/reader.ts'
 import { demonstrate, registerTestDomains, TEST_DOMAINS } from '../demonstration.ts'
 import { runUntilSignalled } from '../lifetime.ts'
 import { aligned, print } from '../output.ts'
@@ -8,8 +10,14 @@ import { type Sandbox, startSandbox } from '../sandbox.ts'
 
 type Options = { data: string; port: string; json?: boolean; testDomains?: boolean }
 
+/** This command as a shell in the present folder can run it, which need not be the project's. */
+function ownCommand(): string {
+  const path = relative(process.cwd(), fileURLToPath(new URL('../akaeon.js', import.meta.url)))
+  const word = /^[\w./-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`
+  return `${'Deno' in globalThis ? 'deno run --allow-all' : 'node'} ${word}`
+}
+
 function instructions({ access, folder }: Sandbox): string[] {
-  const akaeon = 'Deno' in globalThis ? 'deno task akaeon' : 'node cli/akaeon.js'
   return [
     '',
     'The sandbox is running. Its records say "network": "sandbox", and are not evidence.',
@@ -38,7 +46,7 @@ function instructions({ access, folder }: Sandbox): string[] {
     '  # Give it a few seconds to be anchored. Then look it up, and verify the reply.',
     '  sleep 10',
     `  curl -s "$AKAEON_URL/v1/lookup?domain=www.my-site.example" -H "Authorization: Bearer $LAB_TOKEN" | tee reply.json`,
-    `  ${akaeon} verify reply.json --key $AKAEON_KEY --gateway $AKAEON_GATEWAY --network sandbox`,
+    `  ${ownCommand()} verify reply.json --key $AKAEON_KEY --gateway $AKAEON_GATEWAY --network sandbox`,
     '',
     'Ctrl-C stops it. A restart keeps everything.',
   ]
@@ -60,8 +68,12 @@ async function greet(sandbox: Sandbox, options: Options, stopping: AbortSignal):
   if (!stopping.aborted) print(...instructions(sandbox))
 }
 
-export const sandbox = (options: Options): Promise<void> =>
-  runUntilSignalled(
+export async function sandbox(options: Options): Promise<void> {
+  if (port.parse(options.port) === undefined) {
+    throw new OperatorError(`--port must be ${port.expected}, not ${JSON.stringify(options.port)}`)
+  }
+  await runUntilSignalled(
     () => startSandbox({ ...options, env: process.env }),
     (running, stopping) => greet(running, options, stopping),
   )
+}
