@@ -10,7 +10,8 @@ export type GuardedClient = {
   close(): Promise<void>
 }
 
-type Options = { reach: Reach; timeoutMs: number; resolve?(hostname: string): Promise<string[]> }
+/** `ca` replaces the system's certificate authorities. */
+type Options = { reach: Reach; timeoutMs: number; ca?: string; resolve?(hostname: string): Promise<string[]> }
 
 /** Not getaddrinfo: a few names that never answer would use up the threads that also check tokens. */
 async function resolveInDns(hostname: string): Promise<string[]> {
@@ -18,8 +19,8 @@ async function resolveInDns(hostname: string): Promise<string[]> {
   return resolver.resolve4(hostname).catch(() => resolver.resolve6(hostname))
 }
 
-export function createGuardedClient({ reach, timeoutMs, resolve }: Options): GuardedClient {
-  const connectTo = buildConnector({ timeout: timeoutMs })
+export function createGuardedClient({ reach, timeoutMs, ca, resolve }: Options): GuardedClient {
+  const connectTo = buildConnector({ timeout: timeoutMs, ca })
   const lookUp = resolve ?? (reach === 'public' ? resolveInDns : undefined)
 
   async function permittedAddress(hostname: string): Promise<string> {

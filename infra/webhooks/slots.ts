@@ -3,6 +3,9 @@
 const ACTIVE_PER_ENDPOINT = 16
 const HELD_PER_ENDPOINT = 128
 const HELD_PER_ACCOUNT = 512
+/** Half of what a notifier holds. The other half is dealt out thinly, so that many dead endpoints leave room. */
+const CROWDED = 2048
+const HELD_PER_ACCOUNT_WHEN_CROWDED = 2
 
 /** Runs the task when its endpoint has a free slot, or returns undefined at once if too many are waiting already. */
 export type Slots = <T>(account: string, url: string, task: () => Promise<T>) => Promise<T | undefined>
@@ -11,7 +14,10 @@ export function createSlots(): Slots {
   const endpoints = new Map<string, { active: number; waiting: (() => void)[] }>()
   const accounts = new Map<string, number>()
 
+  let total = 0
+
   function count(account: string, change: number): void {
+    total += change
     const held = (accounts.get(account) ?? 0) + change
     if (held > 0) accounts.set(account, held)
     else accounts.delete(account)
@@ -21,7 +27,8 @@ export function createSlots(): Slots {
     const key = `${account} ${url.split('?')[0]}`
     const endpoint = endpoints.get(key) ?? { active: 0, waiting: [] }
     const full = endpoint.active + endpoint.waiting.length >= HELD_PER_ENDPOINT
-    if (full || (accounts.get(account) ?? 0) >= HELD_PER_ACCOUNT) return undefined
+    const share = total < CROWDED ? HELD_PER_ACCOUNT : HELD_PER_ACCOUNT_WHEN_CROWDED
+    if (full || (accounts.get(account) ?? 0) >= share) return undefined
     endpoints.set(key, endpoint)
     count(account, 1)
     if (endpoint.active < ACTIVE_PER_ENDPOINT) endpoint.active++
