@@ -18,8 +18,8 @@ import type { Processor } from '../streams/processor.ts'
 type Deps = { realm: Realm; dns: DnsSettings }
 type Checked = { check: ChallengeCheck; result: CheckResult }
 
-/** Beyond this the slow lane's interval stretches, so that abandoned submissions cannot flood the resolvers. */
-const QUEUED_CHECKS_PER_SECOND = 500
+/** Beyond this the slow lane's interval stretches, so that abandoned submissions cannot swamp us or the resolvers. */
+const QUEUED_CHECKS_PER_SECOND = 200
 
 /** Enough for 10,000 names to time out (two tries of 4 s) within the default interval of a minute. */
 const CHECKS_AT_ONCE = 1500

@@ -1,6 +1,7 @@
 import { expect, inject, test } from 'vitest'
 import { parseWallet, type Wallet } from '../../infra/arweave/wallet.ts'
 import { addWallet, rotateKey } from '../../infra/governance/rotation.ts'
+import { sleep } from '../../infra/loops.ts'
 import { keyHistoryReply, registryKeyReply } from '../../schemas/replies.ts'
 import { createRig } from '../anchoring/support/rig.ts'
 import { until } from '../support/wait.ts'
@@ -11,11 +12,13 @@ test.concurrent('a rotation under traffic fails no lookup, and the first key vou
   const { api } = rig
   const replies = new Map<string, { status: number; body: unknown }>()
   let looking = true
-  const traffic = until('the end of the test', async () => {
-    const reply = await api.lookup('nothing.example.net')
-    replies.set(`${reply.status} ${reply.body.lookup_at}`, reply)
-    return !looking
-  })
+  const traffic = (async () => {
+    for (; looking && !context.signal.aborted; await sleep(200)) {
+      const reply = await api.lookup('nothing.example.net')
+      replies.set(`${reply.status} ${reply.body.lookup_at}`, reply)
+    }
+  })()
+  traffic.catch(() => undefined) // It is awaited below, unless the test fails first.
   const before = await rig.lands(await rig.closeBatch())
 
   rig.miner.on = false
