@@ -16,3 +16,12 @@ export const fromBase64url = (text: string): Uint8Array => base64urlnopad.decode
 
 export const equalBytes = (a: Uint8Array, b: Uint8Array): boolean =>
   a.length === b.length && a.every((byte, index) => byte === b[index])
+
+export function compareBytes(a: Uint8Array, b: Uint8Array): number {
+  const at = a.findIndex((byte, index) => byte !== b[index])
+  return at < 0 ? a.length - b.length : (a[at] as number) - (b[at] ?? -1)
+}
+
+/** Views of `width` bytes each. */
+export const slices = (bytes: Uint8Array, width: number): Uint8Array[] =>
+  Array.from({ length: Math.floor(bytes.length / width) }, (_, n) => bytes.subarray(n * width, (n + 1) * width))

@@ -4,6 +4,7 @@ import { utf8 } from './bytes.ts'
 import { canonicalJson } from './canonical-json.ts'
 import { sha256Hex } from './hash.ts'
 import { rfc6962 } from './merkle/hasher.ts'
+import { type Tree, treeOf } from './merkle/tree.ts'
 import { batchMessage } from './messages.ts'
 import { type SigningKey, signMessage } from './signing.ts'
 
@@ -63,3 +64,12 @@ export async function signBatch(key: SigningKey, { app, network }: Realm, batch:
   } as const
   return { ...payload, registry_signature: await signMessage(key, batchMessage(payload)) }
 }
+
+type ListedBatch = Pick<BatchPayload, 'batch_id' | 'merkle_root_sha256_hex' | 'leaf_count'>
+
+/** How a statement commits to a list of batches that no payload could hold: a tree of their signed messages. */
+export const batchListTree = (app: string, batches: ListedBatch[]): Tree =>
+  treeOf(
+    rfc6962,
+    batches.map((batch) => rfc6962.leaf(utf8(batchMessage({ ...batch, app })))),
+  )

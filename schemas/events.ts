@@ -66,3 +66,11 @@ export const keysDue = topic('keys.due', z.object({}))
 export const auditDue = topic('audit.due', z.object({ from: timestamp, to: timestamp }))
 
 export const sweepDue = topic('sweep.due', z.object({}))
+
+// Nudges. Their stages read what is to be done from the database.
+export const checkpointDue = topic('checkpoint.due', z.object({}))
+export const feedDue = topic('feed.due', z.object({}))
+export const archiveDue = topic('archive.due', z.object({}))
+export const heartbeatDue = topic('heartbeat.due', z.object({}))
+
+export const snapshotDue = topic('snapshot.due', z.object({ as_of: timestamp }))

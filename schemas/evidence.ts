@@ -1,7 +1,8 @@
 // What a lab keeps. Replies may gain fields, so these shapes ignore the ones they do not know.
 import { z } from 'zod'
+import { checkpoint } from './checkpoint.ts'
 import { arweaveId, base64url, blockHash, count, domainName, id, sha256Hex, timestamp } from './primitives.ts'
-import { canonicalRecord, registrySignature, treeConstruction } from './records.ts'
+import { canonicalRecord, registrySignature, scope, treeConstruction } from './records.ts'
 
 const merkleProof = z.array(sha256Hex).max(64)
 
@@ -58,6 +59,34 @@ const answer = z.object({
 })
 export type Answer = z.infer<typeof answer>
 
+const base64 = z.string().regex(/^[A-Za-z0-9+/]*={0,2}$/, 'must be base64')
+
+const indexedRecord = z.object({
+  submission_id: id,
+  leaf_hash: sha256Hex,
+  scope,
+  withdraws_submission_id: id.optional(),
+})
+export type IndexedRecord = z.infer<typeof indexedRecord>
+
+const nameProof = z.object({
+  domain: domainName,
+  records: z.array(indexedRecord).describe("All of this name's records in the checkpoint, in the log's order."),
+  bucket: base64.describe("The name's leaf of the index: 64 bytes for each name in it."),
+  path: base64.describe('The sibling hashes from that leaf to the root, joined.'),
+})
+export type NameProof = z.infer<typeof nameProof>
+
+export const lookupProof = z
+  .object({
+    checkpoint,
+    anchor,
+    names: z.array(nameProof).describe('One for each name asked about and each of its ancestors.'),
+    later_records: z.array(bundle).describe('Records after the checkpoint that the answer itself does not show.'),
+  })
+  .meta({ id: 'LookupProof' })
+export type LookupProof = z.infer<typeof lookupProof>
+
 const moment = z.object({
   lookup_at: timestamp,
   as_of: timestamp.optional(),
@@ -65,6 +94,7 @@ const moment = z.object({
   network: z.string().optional(),
   error: problem.optional(),
   degraded_components: z.array(z.string()).optional(),
+  proof: lookupProof.optional(),
 })
 export type Moment = z.infer<typeof moment>
 

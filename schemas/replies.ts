@@ -1,10 +1,12 @@
 // What the API answers, apart from the evidence itself.
 import { z } from 'zod'
 import { catalogKey, keyCatalog } from './catalog.ts'
+import { checkpoint, snapshot } from './checkpoint.ts'
 import { dnsObservation } from './dns.ts'
 import { anchor, bundle, problem } from './evidence.ts'
 import { arweaveId, count, domainName, id, keyVersion, publicKey, sha256Hex, timestamp } from './primitives.ts'
 import { batchPayload, policy, scope, treeConstruction } from './records.ts'
+import { declaredBatch } from './statements.ts'
 
 export const errorReply = z
   .object({
@@ -137,5 +139,13 @@ export const documentPage = z.object({
   documents: z.array(z.object({ id, anchor: anchor.optional(), document: z.record(z.string(), z.unknown()) })),
   next_cursor: z.string().nullable(),
 })
+
+export const logReply = z.object({
+  checkpoint,
+  anchor,
+  verifier_key: z.string().describe('For the C2SP checkpoint, in the form that signed-note readers take.'),
+})
+
+export const snapshotReply = z.object({ snapshot, anchor: anchor.optional(), batches: z.array(declaredBatch) })
 
 export const healthReply = z.object({ status: z.enum(['ok', 'unavailable']), problems: z.array(z.string()).optional() })

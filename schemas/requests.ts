@@ -56,9 +56,18 @@ export const pageQuery = z.object({
 
 export const listQuery = pageQuery.extend({ status: word(submissionStatus).optional(), domain: domain.optional() })
 
+export const feedQuery = z.object({
+  after: z.coerce.number('must be a number').int().min(0).default(0).describe('The last position that you have.'),
+  limit: pageQuery.shape.limit,
+  kind: word(z.enum(['document']))
+    .optional()
+    .describe('Leave out the records.'),
+})
+
 const lookupOptions = {
   include_withdrawn: flag.describe('Also return withdrawn opt-outs and their withdrawals.'),
   as_of: time.nullish().describe('Answer as the registry would have at this past time.'),
+  proof: flag.describe('Add a proof, against the newest anchored checkpoint, that nothing is left out.'),
 }
 
 export const lookupQuery = z.object({ domain: domain.describe('A host name, in Unicode or ASCII.'), ...lookupOptions })

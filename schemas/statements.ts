@@ -22,7 +22,7 @@ export const auditReport = z.strictObject({
 })
 export type AuditReport = z.infer<typeof auditReport>
 
-const declaredBatch = z.strictObject({
+export const declaredBatch = z.strictObject({
   batch_id: id,
   merkle_root_sha256_hex: sha256Hex,
   leaf_count: count,

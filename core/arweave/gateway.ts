@@ -16,19 +16,21 @@ export class GatewayError extends Error {}
 export type Block = { hash: string; height: number; timestamp: Timestamp }
 export type Location = { state: 'mined'; block: Block; confirmations: number } | { state: 'pending' | 'unknown' }
 export type Indexed = { id: string; owner: string; block: Block | undefined }
-export type Search = { ids?: string[]; owners?: string[]; tags?: Tag[] }
+export type Search = { ids?: string[]; owners?: string[]; tags?: Tag[]; newestFirst?: boolean }
 
 export type Gateway = {
   body(txId: string): Promise<Uint8Array | undefined>
   header(txId: string): Promise<replies.TransactionHeader | undefined>
   locate(txId: string, kind: 'transaction' | 'data_item'): Promise<Location>
-  /** Matching transactions, earliest block first. */
+  /** Matching transactions, earliest block first. With `newestFirst`, pending ones lead. */
   search(filter: Search): AsyncIterable<Indexed>
   height(): Promise<number>
 }
 
-const SEARCH = `query($ids: [ID!], $owners: [String!], $tags: [TagFilter!], $after: String) {
-  transactions(ids: $ids, owners: $owners, tags: $tags, after: $after, first: 100, sort: HEIGHT_ASC) {
+const searchQuery = (
+  sort: string,
+): string => `query($ids: [ID!], $owners: [String!], $tags: [TagFilter!], $after: String) {
+  transactions(ids: $ids, owners: $owners, tags: $tags, after: $after, first: 100, sort: ${sort}) {
     pageInfo { hasNextPage }
     edges { cursor node { id owner { address } block { id height timestamp } } }
   }
@@ -61,11 +63,18 @@ export function readGateway(transport: Transport): Gateway {
 
   const height = async (): Promise<number> => (await read('/info', replies.networkInfo)).height
 
-  async function* search({ ids, owners, tags }: Search): AsyncIterable<Indexed> {
-    const filter = { ids, owners, tags: tags?.map(({ name, value }) => ({ name, values: [value] })) }
+  async function* search({ ids, owners, tags, newestFirst }: Search): AsyncIterable<Indexed> {
+    const filter = {
+      ids,
+      owners,
+      tags: tags?.length ? tags.map(({ name, value }) => ({ name, values: [value] })) : undefined,
+    }
     let after: string | undefined
     for (let page = 0; page < MAX_PAGES; page++) {
-      const query = JSON.stringify({ query: SEARCH, variables: { ...filter, after } })
+      const query = JSON.stringify({
+        query: searchQuery(newestFirst ? 'HEIGHT_DESC' : 'HEIGHT_ASC'),
+        variables: { ...filter, after },
+      })
       const { edges, pageInfo } = (await read('/graphql', replies.transactionsPage, query)).data.transactions
       for (const { node } of edges) {
         const block = node.block ? toBlock(node.block.id, node.block.height, node.block.timestamp) : undefined

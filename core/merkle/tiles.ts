@@ -1,4 +1,5 @@
 // A tree is stored as C2SP tiles: runs of up to 256 hashes, taken from every eighth level.
+import { slices } from '../bytes.ts'
 import { HASH_BYTES } from '../hash.ts'
 
 export const TILE_HEIGHT = 8
@@ -12,8 +13,7 @@ export const tileKey = ({ level, index }: TileAddress): string => `${level}/${in
 /** How many hashes a tree of `size` leaves has on a level of tiles. */
 export const hashesOnLevel = (size: number, level: number): number => Math.floor(size / TILE_WIDTH ** level)
 
-export const splitHashes = (bytes: Uint8Array): Uint8Array[] =>
-  Array.from({ length: bytes.length / HASH_BYTES }, (_, n) => bytes.subarray(n * HASH_BYTES, (n + 1) * HASH_BYTES))
+export const splitHashes = (bytes: Uint8Array): Uint8Array[] => slices(bytes, HASH_BYTES)
 
 /** The partly filled tiles down the right side. They are enough to compute the root and to append. */
 export function edgeTiles(size: number): TileAddress[] {

@@ -1,7 +1,7 @@
 import { concat } from '../bytes.ts'
 import { HASH_BYTES, sha256 } from '../hash.ts'
 import type { Hasher } from './hasher.ts'
-import { hashesOnLevel, splitHashes, TILE_HEIGHT, TILE_WIDTH, type Tile, tileKey } from './tiles.ts'
+import { edgeTiles, hashesOnLevel, splitHashes, TILE_HEIGHT, TILE_WIDTH, type Tile, tileKey } from './tiles.ts'
 
 /** A tree seen through some of its tiles. Reading a tile that it was not given throws. */
 export type Tree = {
@@ -104,3 +104,27 @@ export function appendLeaves(hasher: Hasher, size: number, edge: Tile[], leafHas
 /** A whole tree, in memory. */
 export const treeOf = (hasher: Hasher, leafHashes: Uint8Array[]): Tree =>
   openTree(hasher, leafHashes.length, appendLeaves(hasher, 0, [], leafHashes))
+
+export type GrowingTree = {
+  size(): number
+  root(): Uint8Array
+  /** Returns the tiles that are new or have grown. */
+  append(leafHashes: Uint8Array[]): Tile[]
+}
+
+/** A tree that keeps only its right edge, so that its memory does not grow with it. */
+export function growingTree(hasher: Hasher): GrowingTree {
+  let edge: Tile[] = []
+  let size = 0
+  return {
+    size: () => size,
+    root: () => openTree(hasher, size, edge).root(),
+    append(leafHashes) {
+      const changed = appendLeaves(hasher, size, edge, leafHashes)
+      const tiles = new Map([...edge, ...changed].map((tile) => [tileKey(tile), tile]))
+      size += leafHashes.length
+      edge = edgeTiles(size).map((address) => tiles.get(tileKey(address)) as Tile)
+      return changed
+    },
+  }
+}

@@ -41,6 +41,21 @@ export async function fetchDocument(gateway: Gateway, anchor: Anchor): Promise<A
   throw new GatewayError(`the gateway served something else in place of ${txId}`)
 }
 
+/** The body of an upload that the gateway's index attributes to the registry, which uploads nothing but JSON. */
+export async function fetchJson(gateway: Gateway, txId: string): Promise<unknown> {
+  const body = await gateway.body(txId)
+  const json = body && tryParseJson(body)
+  if (typeof json === 'object' && json !== null && 'registry_signature' in json) return json
+  throw new GatewayError(`the gateway lists ${txId} but does not serve it as a document of the registry`)
+}
+
+export async function fetchIndexed(gateway: Gateway, { arweave_tx_id: txId }: Anchor): Promise<AnchoredDocument> {
+  for await (const { id, owner } of gateway.search({ ids: [txId] })) {
+    if (id === txId) return { owner, json: await fetchJson(gateway, txId) }
+  }
+  throw undetermined('ANCHOR_NOT_FOUND', `the gateway does not have transaction ${txId}`)
+}
+
 export async function fetchBlock(gateway: Gateway, anchor: Anchor): Promise<Block> {
   const txId = anchor.arweave_tx_id
   const location = await gateway.locate(txId, anchor.data_item_header === undefined ? 'transaction' : 'data_item')

@@ -70,7 +70,7 @@ const pending = (domain: string): Promise<Check> =>
   })
 
 /** How far a lookup's time may trail the clock that dated a record which the lookup shows. */
-const CLOCK_SLACK = HOUR
+export const CLOCK_SLACK = HOUR
 
 /** Nobody signs a reply that has opt-outs, so its time could be set back, or an attestation put beside them. */
 function contradiction(
@@ -105,8 +105,11 @@ export async function checkAnswer(
 /** The names that a bulk attestation speaks for. */
 export const isAttestedInBulk = (answer: Answer): boolean => answer.optouts.length === 0 && !answer.anchor_pending
 
+export const answersOf = ({ results }: BulkReply): Answer[] =>
+  results.filter((result): result is Answer => result.optouts !== undefined)
+
 export async function checkBulk(context: Context, reply: BulkReply): Promise<Check[]> {
-  const answers = reply.results.filter((result): result is Answer => result.optouts !== undefined)
+  const answers = answersOf(reply)
   const names = new Set(answers.filter(isAttestedInBulk).map(({ domain }) => domain))
   const checks: Check[] = []
   for (const answer of answers) {

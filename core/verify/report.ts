@@ -18,6 +18,13 @@ export type InvalidCode =
   | 'BLOCK_MISMATCH'
   | 'STATUS_MISMATCH'
   | 'MISSING_ATTESTATION'
+  | 'MISSING_PROOF'
+  | 'BAD_CHECKPOINT'
+  | 'BAD_INDEX_PROOF'
+  | 'INCOMPLETE_ANSWER'
+  | 'FORKED_LOG'
+  | 'BAD_TILE'
+  | 'OMITTED_BATCH'
 
 export type UndeterminedCode =
   | 'GATEWAY_UNAVAILABLE'
@@ -28,6 +35,8 @@ export type UndeterminedCode =
   | 'NEW_KEY_MUST_BE_PINNED'
   | 'ANCHOR_PENDING'
   | 'REGISTRY_DEGRADED'
+  | 'STALE_CHECKPOINT'
+  | 'LOG_UNAVAILABLE'
 
 export type Verdict = 'valid' | 'invalid' | 'undetermined'
 
@@ -43,6 +52,9 @@ export type CheckName =
   | 'keys'
   | 'status'
   | 'attestation'
+  | 'checkpoint'
+  | 'freshness'
+  | 'completeness'
 
 export type Check = {
   /** A submission id, or the domain of an empty answer. */

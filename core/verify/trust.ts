@@ -7,6 +7,7 @@ import { documentTags, signingKeyTag } from '../arweave/tags.ts'
 import { transactionOwner } from '../arweave/transaction.ts'
 import { CATALOG_TYPE, follows, isEndorsed, isSelfSigned, newestKey } from '../catalog.ts'
 import { tryParseJson } from '../json.ts'
+import { statementHash } from '../messages.ts'
 import { DAY } from '../time.ts'
 import { undetermined } from './report.ts'
 
@@ -22,6 +23,8 @@ export type Trust = {
   disputed?: KeyCatalog[]
   /** The transactions of all the registry's catalogs that the gateway knows. */
   catalogTxIds: string[]
+  /** The hashes of `catalog` and of each catalog before it. */
+  lineage?: string[]
 }
 
 const MAX_CANDIDATES = 1000
@@ -96,6 +99,11 @@ function walk(catalog: KeyCatalog, uploads: AnchoredCatalog[]): Pick<Trust, 'com
   return compromise || !routine ? { catalog, compromise } : walk(routine, uploads)
 }
 
+function lineageOf(catalog: KeyCatalog, uploads: AnchoredCatalog[]): string[] {
+  const previous = uploads.find((upload) => statementHash(upload.catalog) === catalog.previous?.sha256)
+  return [statementHash(catalog), ...(previous ? lineageOf(previous.catalog, uploads) : [])]
+}
+
 /** Searches again for as long as the catalogs found name more wallets. */
 async function followChain(gateway: Gateway, realm: Realm, first: KeyCatalog): Promise<Omit<Trust, 'pinned'>> {
   const wallets = new Set(first.wallets)
@@ -107,7 +115,8 @@ async function followChain(gateway: Gateway, realm: Realm, first: KeyCatalog): P
     const disputed = compromise ? later : []
     for (const wallet of [catalog, ...disputed].flatMap((listing) => listing.wallets)) wallets.add(wallet)
     if (wallets.size === searched.length) {
-      return { catalog, compromise, disputed, catalogTxIds: uploads.map(({ txId }) => txId) }
+      const catalogTxIds = uploads.map(({ txId }) => txId)
+      return { catalog, compromise, disputed, catalogTxIds, lineage: lineageOf(catalog, uploads) }
     }
   }
 }

@@ -1,10 +1,11 @@
 import type { z } from 'zod'
-import { bulkReply, bundle, lookupReply } from '../../schemas/evidence.ts'
+import { type Answer, bulkReply, bundle, lookupReply, type Moment } from '../../schemas/evidence.ts'
 import { firstProblem } from '../../schemas/primitives.ts'
 import { parseDomain } from '../domain.ts'
-import { checkAnswer, checkBulk, checkBundles } from './answers.ts'
+import { answersOf, checkAnswer, checkBulk, checkBundles } from './answers.ts'
 import { type Context, createContext, type VerifierOptions } from './context.ts'
-import { type Check, invalid, type Report, runCheck, summarise } from './report.ts'
+import { checkProof } from './proof.ts'
+import { type Check, type InvalidCode, invalid, type Report, runCheck, summarise } from './report.ts'
 
 export type Verifier = {
   /** Checks a lookup reply, a bulk reply or one bundle. `domain` is the name that the caller asked about, if any. */
@@ -17,8 +18,13 @@ export function createVerifier(options: VerifierOptions): Verifier {
   return { verify: async (evidence, asked) => summarise(await checkEvidence(context, evidence, asked?.domain)) }
 }
 
-const refuse = async (check: 'format' | 'domain', code: 'MALFORMED' | 'DOMAIN_NOT_COVERED', detail: string) => [
+const refuse = async (check: 'format' | 'domain', code: InvalidCode, detail: string) => [
   await runCheck('evidence', check, () => Promise.reject(invalid(code, detail))),
+]
+
+const withProof = async (context: Context, moment: Moment, answers: Answer[], checks: Promise<Check[]>) => [
+  ...(await checks),
+  ...(await checkProof(context, moment, answers)),
 ]
 
 function checkEvidence(context: Context, evidence: unknown, asked: string | undefined): Promise<Check[]> {
@@ -36,15 +42,20 @@ function checkEvidence(context: Context, evidence: unknown, asked: string | unde
   }
   const unanswered = () => refuse('domain', 'DOMAIN_NOT_COVERED', `the reply holds no answer for ${domain}`)
 
+  if (shapes[0] === 'canonical_record' && context.requireProof) {
+    return refuse('format', 'MISSING_PROOF', 'a bundle alone proves nothing about other records')
+  }
   if (shapes[0] === 'canonical_record') return read(bundle, (one) => checkBundles(context, [one], domain))
   if (shapes[0] === 'optouts') {
     return read(lookupReply, (reply) =>
-      (domain ?? reply.domain) === reply.domain ? checkAnswer(context, reply, reply) : unanswered(),
+      (domain ?? reply.domain) === reply.domain
+        ? withProof(context, reply, [reply], checkAnswer(context, reply, reply))
+        : unanswered(),
     )
   }
   return read(bulkReply, (reply) =>
     !domain || reply.results.some((result) => result.domain === domain && result.optouts)
-      ? checkBulk(context, reply)
+      ? withProof(context, reply, answersOf(reply), checkBulk(context, reply))
       : unanswered(),
   )
 }

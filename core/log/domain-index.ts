@@ -1,0 +1,129 @@
+// The index from a domain to its records. A name's records are hashed into a chain. A bucket lists, in order, the hash
+// and the chain of each name whose hash begins with the bucket's number. The buckets are the leaves of one fixed tree.
+import type { IndexedRecord, NameProof } from '../../schemas/evidence.ts'
+import type { CanonicalRecord } from '../../schemas/records.ts'
+import { compareBytes, concat, equalBytes, fromBase64, slices, toBase64, toHex, utf8 } from '../bytes.ts'
+import { groupBy } from '../group.ts'
+import { HASH_BYTES, sha256 } from '../hash.ts'
+import { rfc6962 } from '../merkle/hasher.ts'
+import { fixedTree, PAGE_WIDTH, type PageNodes } from '../merkle/pages.ts'
+import { verifyInclusion } from '../merkle/proof.ts'
+import { splitHashes, type TileAddress, tileKey } from '../merkle/tiles.ts'
+import { withdrawnBy } from '../records.ts'
+
+/** About one name in a bucket at a million names. Checkpoints state the depth, so verifiers need not know it. */
+export const INDEX_DEPTH = 20
+
+const ENTRY_BYTES = 2 * HASH_BYTES
+const NO_HISTORY: Uint8Array = new Uint8Array(HASH_BYTES)
+const NOTHING: Uint8Array = new Uint8Array()
+
+const nameHashOf = (entry: Uint8Array): Uint8Array => entry.subarray(0, HASH_BYTES)
+const nameHash = (domain: string): Uint8Array => sha256(utf8(domain))
+const bucketOf = (hash: Uint8Array, depth: number): number =>
+  Math.floor(hash.subarray(0, 4).reduce((value, byte) => value * 256 + byte, 0) / 2 ** (32 - depth))
+
+export const indexEntry = (record: CanonicalRecord, leafHash: Uint8Array | string): IndexedRecord => ({
+  submission_id: record.submission_id,
+  leaf_hash: typeof leafHash === 'string' ? leafHash : toHex(leafHash),
+  scope: record.scope,
+  withdraws_submission_id: withdrawnBy(record),
+})
+
+const extend = (history: Uint8Array, record: IndexedRecord): Uint8Array => {
+  const { submission_id, leaf_hash, scope, withdraws_submission_id = '' } = record
+  return sha256(concat(history, utf8(`${submission_id}|${leaf_hash}|${scope}|${withdraws_submission_id}`)))
+}
+
+const historyIn = (entries: Uint8Array[], hash: Uint8Array): Uint8Array =>
+  entries.find((entry) => equalBytes(nameHashOf(entry), hash))?.subarray(HASH_BYTES) ?? NO_HISTORY
+
+/** Whether `records` are all that the index with this root holds for the name, which may be none. */
+export function verifyNameProof(
+  { domain, records, bucket, path }: NameProof,
+  depth: number,
+  root: Uint8Array,
+): boolean {
+  try {
+    const [hash, bytes, siblings] = [nameHash(domain), fromBase64(bucket), fromBase64(path)]
+    if (bytes.length % ENTRY_BYTES !== 0 || siblings.length !== depth * HASH_BYTES) return false
+    const entries = slices(bytes, ENTRY_BYTES)
+    // With a name listed twice, two readers could each believe a different history.
+    const sorted = entries
+      .slice(1)
+      .every((entry, n) => compareBytes(nameHashOf(entries[n] as Uint8Array), nameHashOf(entry)) < 0)
+    const inclusion = { leafHash: rfc6962.leaf(bytes), index: bucketOf(hash, depth), size: 2 ** depth, root }
+    return (
+      sorted &&
+      equalBytes(historyIn(entries, hash), records.reduce(extend, NO_HISTORY)) &&
+      verifyInclusion(rfc6962, { ...inclusion, path: splitHashes(siblings) })
+    )
+  } catch {
+    return false // Not canonical base64.
+  }
+}
+
+/** A page of the tree. One on level 0 also holds the entries of its 16 buckets, in order. */
+export type IndexPage = TileAddress & { nodes: PageNodes; entries: Uint8Array }
+
+const tree = fixedTree(rfc6962, INDEX_DEPTH, rfc6962.leaf(NOTHING))
+
+export const ROOT_PAGE = tree.pagesOf(0).at(-1) as TileAddress
+
+/** The pages needed to prove these names, or to add records for them. */
+export function pagesFor(domains: Iterable<string>): TileAddress[] {
+  const pages = new Map([[tileKey(ROOT_PAGE), ROOT_PAGE]])
+  for (const domain of domains) {
+    for (const page of tree.pagesOf(bucketOf(nameHash(domain), INDEX_DEPTH))) pages.set(tileKey(page), page)
+  }
+  return [...pages.values()]
+}
+
+export type DomainIndex = {
+  root(): Uint8Array
+  /** Adds records, which come in the log's order. */
+  add(records: { domain: string; record: IndexedRecord }[]): void
+  prove(domain: string): Pick<NameProof, 'bucket' | 'path'>
+  page(address: TileAddress): IndexPage | undefined
+}
+
+/** An index seen through some of its pages. Given none, it is the empty index, and can grow to hold everything. */
+export function openIndex(stored: IndexPage[]): DomainIndex {
+  const nodes = new Map(stored.map((page) => [tileKey(page), page.nodes]))
+  const entries = new Map(stored.filter(({ level }) => level === 0).map((page) => [page.index, page.entries]))
+
+  const entriesOf = (page: number): Uint8Array[] => slices(entries.get(page) ?? NOTHING, ENTRY_BYTES)
+  const pageOf = (bucket: number): number => Math.floor(bucket / PAGE_WIDTH)
+  const bucketBytes = (bucket: number): Uint8Array =>
+    concat(...entriesOf(pageOf(bucket)).filter((entry) => bucketOf(entry, INDEX_DEPTH) === bucket))
+
+  return {
+    root: () => tree.root(nodes),
+
+    add(records) {
+      const buckets = new Set<number>()
+      for (const [domain, own] of groupBy(records, (added) => added.domain)) {
+        const hash = nameHash(domain)
+        const bucket = bucketOf(hash, INDEX_DEPTH)
+        const neighbours = entriesOf(pageOf(bucket))
+        const history = own.reduce((chain, { record }) => extend(chain, record), historyIn(neighbours, hash))
+        const before = neighbours.filter((entry) => compareBytes(nameHashOf(entry), hash) < 0)
+        const after = neighbours.filter((entry) => compareBytes(nameHashOf(entry), hash) > 0)
+        entries.set(pageOf(bucket), concat(...before, hash, history, ...after))
+        buckets.add(bucket)
+      }
+      tree.update(nodes, new Map([...buckets].map((bucket) => [bucket, rfc6962.leaf(bucketBytes(bucket))])))
+    },
+
+    prove(domain) {
+      const bucket = bucketOf(nameHash(domain), INDEX_DEPTH)
+      const bytes = bucketBytes(bucket)
+      return { bucket: toBase64(bytes), path: toBase64(concat(...tree.path(nodes, bucket, rfc6962.leaf(bytes)))) }
+    },
+
+    page(address) {
+      const own = nodes.get(tileKey(address))
+      return own && { ...address, nodes: own, entries: (address.level === 0 && entries.get(address.index)) || NOTHING }
+    },
+  }
+}
