@@ -9,17 +9,18 @@ import { ApiError, errorResponse, notFound, rateLimited } from './errors.ts'
 import { readBody, readQuery, validated } from './input.ts'
 import { openApiDocument } from './openapi.ts'
 import { createRateLimiter } from './rate-limit.ts'
-import type { ApiContext, ApiDeps, ApiEnv, Route } from './route.ts'
+import type { ApiContext, ApiDeps, ApiEnv, PublicDeps, Route } from './route.ts'
 import { accountRoutes } from './routes/account.ts'
 import { healthRoutes } from './routes/health.ts'
 import { labRoutes } from './routes/lab.ts'
+import { logRoutes } from './routes/log.ts'
 import { publicRoutes } from './routes/public.ts'
 import { publisherRoutes } from './routes/publisher.ts'
 
 const CACHE_CONTROL = 'private, max-age=60'
 
 /** Returns what every route does before its handler: who is calling, may they, and what did they send. */
-function gatekeeper({ database, settings }: ApiDeps): (route: Route, c: ApiContext) => Promise<Response> {
+function gatekeeper({ database, settings }: PublicDeps): (route: Route, c: ApiContext) => Promise<Response> {
   const { authenticate, forget } = createAuthenticator(database, environmentOf(settings.realm))
   const admit = createRateLimiter(database)
   const clientOf = (c: ApiContext): string =>
@@ -71,7 +72,7 @@ function gatekeeper({ database, settings }: ApiDeps): (route: Route, c: ApiConte
   }
 }
 
-export function serveRoutes(deps: ApiDeps, routes: Route[]): Hono<ApiEnv> {
+export function serveRoutes(deps: PublicDeps, routes: Route[]): Hono<ApiEnv> {
   const app = new Hono<ApiEnv>({ strict: false })
   const serve = gatekeeper(deps)
 
@@ -93,11 +94,18 @@ export function serveRoutes(deps: ApiDeps, routes: Route[]): Hono<ApiEnv> {
   return app.onError((error, c) => errorResponse(error, c, deps.log))
 }
 
-export function createApi(deps: ApiDeps): Hono<ApiEnv> {
-  const routes = [publisherRoutes, labRoutes, accountRoutes, publicRoutes, healthRoutes].flatMap((make) => make(deps))
+/** The routes that need no token, after any others. A mirror serves these alone. */
+export function createPublicApi(deps: PublicDeps, others: Route[] = []): Hono<ApiEnv> {
+  const routes = [...others, ...[publicRoutes, logRoutes, healthRoutes].flatMap((make) => make(deps))]
   let document: object | undefined
   return serveRoutes(deps, routes).get('/openapi.json', (c) => {
     document ??= openApiDocument(routes, deps.publicUrl)
     return c.json(document, 200, { 'Access-Control-Allow-Origin': '*', 'Cache-Control': CACHE_CONTROL })
   })
 }
+
+export const createApi = (deps: ApiDeps): Hono<ApiEnv> =>
+  createPublicApi(
+    deps,
+    [publisherRoutes, labRoutes, accountRoutes].flatMap((make) => make(deps)),
+  )

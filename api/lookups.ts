@@ -8,6 +8,7 @@ import { rememberLast } from '../infra/memo.ts'
 import { databaseNow } from '../infra/postgres/client.ts'
 import { degradedComponents } from '../infra/postgres/health.ts'
 import { advanceWatermark, MAX_WATERMARK_LAG_SECONDS } from '../infra/postgres/watermark.ts'
+import { createProver } from '../infra/transparency/proofs.ts'
 import type { Answer, Moment } from '../schemas/evidence.ts'
 import type { Timestamp } from '../schemas/primitives.ts'
 import type { RegistrySignature } from '../schemas/records.ts'
@@ -15,18 +16,21 @@ import { degraded } from './errors.ts'
 import { badField } from './input.ts'
 import type { ApiDeps } from './route.ts'
 
-export type LookupOptions = { includeWithdrawn: boolean; asOf: Timestamp | undefined }
+export type LookupOptions = { includeWithdrawn: boolean; asOf: Timestamp | undefined; proof: boolean }
 
 export type View = {
   moment: Moment
-  answer(domain: string): Answer
+  /** One for each name, in order. */
+  answers: Answer[]
   /** Adds the attestation, if nothing stands or is about to. */
   attested(answer: Answer): Promise<Answer>
-  attestBulk(answers: Answer[]): Promise<RegistrySignature | undefined>
+  attestBulk(): Promise<RegistrySignature | undefined>
 }
 
 export function createLookups({ database, evidence, keyring, settings }: ApiDeps) {
   const { app, network } = settings.realm
+
+  const prove = createProver(database, evidence)
 
   const conditionsAt = rememberLast(async (watermark: Timestamp) => {
     const [key, failing] = await Promise.all([
@@ -55,10 +59,18 @@ export function createLookups({ database, evidence, keyring, settings }: ApiDeps
     return holdings
   }
 
-  return async (domains: string[], { includeWithdrawn, asOf }: LookupOptions): Promise<View> => {
+  return async (domains: string[], { includeWithdrawn, asOf, proof }: LookupOptions): Promise<View> => {
+    if (proof && asOf) throw badField('proof', 'describes the present, and cannot go with as_of')
     const holdings = await read(domains, asOf)
-    const { key, failing } = await conditionsAt(holdings.watermark)
+    const answers = domains.map(answerer(holdings, includeWithdrawn))
+    const conditions = await conditionsAt(holdings.watermark)
+    const key = holdings.caughtUp ? conditions.key : undefined
+    const failing = [...conditions.failing, ...(holdings.caughtUp ? [] : ['catching_up'])]
     const moment: Moment = { lookup_at: holdings.watermark, as_of: asOf, registry_version: 'v1', network }
+    if (proof && holdings.caughtUp) {
+      moment.proof = await prove(holdings.watermark, answers, holdings.bundles)
+      if (!moment.proof) failing.push('checkpoint')
+    }
     if (failing.length > 0) {
       moment.error = {
         code: 'REGISTRY_DEGRADED',
@@ -68,7 +80,7 @@ export function createLookups({ database, evidence, keyring, settings }: ApiDeps
     }
     return {
       moment,
-      answer: answerer(holdings, includeWithdrawn),
+      answers,
       async attested(answer) {
         if (!key || answer.anchor_pending || answer.optouts.some(stands)) return answer
         return {
@@ -76,7 +88,7 @@ export function createLookups({ database, evidence, keyring, settings }: ApiDeps
           no_optouts_attestation: await signMessage(key, noOptoutsMessage(app, answer.domain, moment)),
         }
       },
-      async attestBulk(answers) {
+      async attestBulk() {
         const names = answers.filter(isAttestedInBulk).map(({ domain }) => domain)
         return key && signMessage(key, bulkMessage(app, names, moment))
       },

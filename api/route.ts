@@ -12,17 +12,22 @@ import type { Credential } from '../infra/postgres/accounts.ts'
 import type { Database } from '../infra/postgres/client.ts'
 import type { Settings } from '../infra/settings/settings.ts'
 
-export type ApiDeps = {
-  settings: Settings
+/** All that the public routes need. It holds no secret, so a mirror can serve them. */
+export type PublicDeps = {
+  settings: Pick<Settings, 'realm' | 'rateLimits' | 'trustedProxies'>
   publicUrl: string
   database: Database
-  keyring: Keyring
-  vault: Vault
   evidence: Evidence
   log: Log
   metrics: Metrics
   /** What keeps this process from serving, if anything. */
   readiness(): Promise<string[]>
+}
+
+export type ApiDeps = Omit<PublicDeps, 'settings'> & {
+  settings: Settings
+  keyring: Keyring
+  vault: Vault
   /** Told when a request has put events into the outbox. */
   onEmit(): void
 }
@@ -32,6 +37,8 @@ export type ApiContext = Context<ApiEnv>
 
 /** "account" is a publisher or a lab. */
 export type Audience = 'publisher' | 'lab' | 'account' | 'public'
+
+export const PUBLIC = { method: 'get', audience: 'public', limit: 'public' } as const
 
 export const SMALL_BODY_BYTES = 16 * 1024
 

@@ -12,10 +12,10 @@ import { anchoredHolder, type Claim } from '../infra/postgres/submissions.ts'
 import type { LookupReply } from '../schemas/evidence.ts'
 import { policy } from '../schemas/records.ts'
 import type { SubmissionReply } from '../schemas/replies.ts'
-import { trustFrom } from './commands/verify.ts'
 import { print } from './output.ts'
 import { reportLines } from './report.ts'
 import type { Sandbox } from './sandbox.ts'
+import { trustFrom } from './trust.ts'
 
 const PATIENCE_MS = 60 * SECOND
 

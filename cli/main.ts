@@ -5,7 +5,7 @@ import { plain } from './output.ts'
 import { program } from './program.ts'
 
 /** For these, 1 is a verdict on the evidence. Whatever else goes wrong is "could not tell". */
-const VERDICT_COMMANDS = ['verify', 'audit']
+const VERDICT_COMMANDS = ['verify', 'audit', 'monitor']
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2

@@ -1,44 +1,13 @@
 // Every command and flag. Each command's code is loaded only when it runs, so that `verify` starts no database driver.
 import { Command, Option } from 'commander'
-import { LIVE_GATEWAY, LIVE_NETWORK } from '../infra/brand.ts'
-import { SANDBOX_FOLDER, SERVE_FOLDER } from './folders.ts'
+import { LIVE_NETWORK } from '../infra/brand.ts'
+import { lazy, operate, repeatable, SETTINGS_FLAG, withTrust } from './flags.ts'
+import { MIRROR_FOLDER, MONITOR_STATE_FILE, SANDBOX_FOLDER, SERVE_FOLDER } from './folders.ts'
 import { ROLES } from './role-names.ts'
-
-/** An action from a module that is imported on use. A number that it returns is the exit code. */
-const lazy =
-  <Name extends string>(load: () => Promise<Record<NoInfer<Name>, (...args: never[]) => unknown>>, name: Name) =>
-  async (...args: unknown[]): Promise<void> => {
-    const result = await (await load())[name](...(args as never[]))
-    if (typeof result === 'number') process.exitCode = result
-  }
 
 const accounts = () => import('./commands/accounts.ts')
 const keys = () => import('./commands/keys.ts')
 const operations = () => import('./commands/operations.ts')
-
-const SETTINGS_FLAG = [
-  '--settings <file>',
-  'a file of NAME=value lines (default: akaeon.env, if there is one)',
-] as const
-
-/** A command that works on a registry's database. */
-const operate = (parent: Command, usage: string, description: string): Command =>
-  parent
-    .command(usage)
-    .description(description)
-    .option('--data <folder>', "the registry's data folder, when DATABASE_URL does not name its database")
-    .option(...SETTINGS_FLAG)
-    .option('--json', 'print JSON')
-
-const withTrust = (command: Command): Command =>
-  command
-    .requiredOption(
-      '--key <base64>',
-      "the registry's public key, from a source you trust (repeatable)",
-      (key, all: string[] = []) => [...all, key],
-    )
-    .option('--gateway <url>', `an Arweave gateway (default on the live network: ${LIVE_GATEWAY})`)
-    .option('--network <name>', 'the network that the records must name', LIVE_NETWORK)
 
 function addServices(root: Command): void {
   root
@@ -63,6 +32,8 @@ function addServices(root: Command): void {
   withTrust(root.command('verify <file>'))
     .description('check a logged lookup reply or a bundle ("-" for standard input), with no registry running')
     .option('--domain <name>', 'the name or URL that the evidence must answer for')
+    .option('--require-proof', 'refuse a reply that does not prove itself complete')
+    .option('--max-age <duration>', 'how long before the lookup its checkpoint may end', '26h')
     .option('--json', 'print the report as JSON')
     .addHelpText('after', '\nExit code: 0 valid, 1 invalid, 2 could not tell.')
     .action(lazy(() => import('./commands/verify.ts'), 'verify'))
@@ -72,6 +43,39 @@ function addServices(root: Command): void {
       `any name but ${LIVE_NETWORK} makes a test deployment (default: NETWORK, or ${LIVE_NETWORK})`,
     )
     .action(lazy(() => import('./commands/init.ts'), 'init'))
+}
+
+function addTransparency(root: Command): void {
+  withTrust(root.command('mirror'))
+    .description("follow a registry's feed, verify all of it, and serve the public routes read-only")
+    .requiredOption('--from <url>', "a registry's or mirror's URL, or nats://feed:password@host")
+    .option('--data <folder>', `for an embedded database, in place of DATABASE_URL (default: ${MIRROR_FOLDER})`)
+    .option('--port <n>', 'the port to serve on (default: PORT, or 8080)')
+    .option('--interval <duration>', 'between looks at the feed', '5s')
+    .option('--once', 'copy what there is and exit, serving nothing')
+    .action(lazy(() => import('./commands/mirror.ts'), 'mirror'))
+  withTrust(root.command('monitor'))
+    .description('replay the log as an outsider, and compare it with Arweave and with the last run')
+    .option('--url <url>', 'a registry or a mirror')
+    .option('--log-url <url>', "a plain copy of the log's files")
+    .option('--state <file>', 'where it remembers the last checkpoint', MONITOR_STATE_FILE)
+    .option(
+      '--domain <name>',
+      'list the records for this name, those below it and those that cover it (repeatable)',
+      repeatable,
+    )
+    .option('--save <folder>', 'write the verified checkpoint and tiles here, for a file server')
+    .option('--max-age <duration>', 'how old the newest checkpoint may be', '26h')
+    .option('--json', 'print the report as JSON')
+    .addHelpText('after', '\nExit code: 0 all agrees, 1 the registry is at fault, 2 could not tell.')
+    .action(lazy(() => import('./commands/monitor.ts'), 'monitor'))
+  withTrust(
+    operate(root, 'restore', 'rebuild the public records in an empty database, or bring an old backup up to date'),
+  )
+    .option('--from <url>', 'a mirror; without one, the records must have been archived on Arweave')
+    .option('--keys <file>', 'the signing keys, from `akaeon keys backup`')
+    .option('--abandon <tx>', 'give up an anchored batch whose records exist nowhere (repeatable)', repeatable)
+    .action(lazy(() => import('./commands/restore.ts'), 'restore'))
 }
 
 function addAccounts(root: Command): void {
@@ -109,6 +113,9 @@ function addGovernance(root: Command): void {
     .action(lazy(keys, 'rotate'))
   operate(key, 'add-wallet <file>', 'list another wallet in the key catalog; a missing file is created').action(
     lazy(keys, 'addWallet'),
+  )
+  operate(key, 'backup <file>', 'save the sealed signing keys, for `akaeon restore --keys`').action(
+    lazy(keys, 'backup'),
   )
   key.command('new-master').description('print a new master key').action(lazy(keys, 'printNewMasterKey'))
   operate(key, 'reseal', 'seal every stored secret with the first key in MASTER_KEY').action(lazy(keys, 'reseal'))
@@ -151,6 +158,6 @@ export function program(): Command {
   const root = new Command('akaeon')
     .description('The Akaeon Registry: signed, publicly anchored opt-outs from AI training.')
     .exitOverride()
-  for (const add of [addServices, addAccounts, addGovernance, addOperations]) add(root)
+  for (const add of [addServices, addTransparency, addAccounts, addGovernance, addOperations]) add(root)
   return root
 }

@@ -20,6 +20,7 @@ import {
   readWatermark,
   tickWatermark,
 } from '../infra/postgres/watermark.ts'
+import { catchUpFor, keepCaughtUp } from '../infra/replica/catch-up.ts'
 import type { Settings } from '../infra/settings/settings.ts'
 import { type Bus, connectNats, isConnected } from '../streams/connection.ts'
 import { runReconciler, runRelay } from '../streams/relay.ts'
@@ -27,7 +28,7 @@ import { startProcessor } from '../streams/runner.ts'
 import type { Role } from './role-names.ts'
 import { createUploader, stagesOf } from './roles.ts'
 
-export type Servers = { databaseUrl: string; natsUrl?: string }
+export type Servers = { databaseUrl: string; natsUrl?: string; feedUrl?: string }
 
 export type RegistryOptions = {
   settings: Settings
@@ -41,13 +42,13 @@ export type RegistryOptions = {
 
 export type Registry = Stoppable & Servers & { deps: ApiDeps; url?: string; metricsUrl?: string; publicKey: string }
 
-const starting: Handler = () =>
+export const starting: Handler = () =>
   Response.json(
     { error: { code: 'REGISTRY_DEGRADED', message: 'the registry is starting' } },
     { status: 503, headers: { 'Retry-After': '1' } },
   )
 
-async function problemsOf(database: Database, bus: Bus | undefined): Promise<string[]> {
+export async function problemsOf(database: Database, bus?: Bus): Promise<string[]> {
   const checkDatabase = async (): Promise<string[]> => {
     const lagMs = (await databaseNow(database)) - Date.parse(await readWatermark(database))
     return lagMs > MAX_WATERMARK_LAG_SECONDS * SECOND ? ['the watermark is stale'] : []
@@ -75,7 +76,8 @@ export const startRegistry = (options: RegistryOptions): Promise<Registry> =>
 
     // An API alone needs no NATS: it writes to the outbox, and any other process relays that.
     const needsNats = roles.some((role) => role !== 'api')
-    const { databaseUrl, natsUrl } = await options.servers(resources, needsNats)
+    const servers = await options.servers(resources, needsNats)
+    const { databaseUrl, natsUrl } = servers
     const { database } = resources.add(await openDatabase(databaseUrl))
     await claimDatabase(database, settings.realm)
     const vault = createVault(settings.masterKeys)
@@ -84,6 +86,7 @@ export const startRegistry = (options: RegistryOptions): Promise<Registry> =>
     await advanceWatermark(database)
     // On a pool of its own, so that a queue of requests cannot make the watermark stale.
     resources.add(tickWatermark(resources.add(await openDatabase(databaseUrl, 1)).database, log))
+    resources.add(await keepCaughtUp(catchUpFor(settings, database, log)))
 
     const bus = needsNats && natsUrl ? resources.add(await connectNats(natsUrl, settings.natsReplicas)) : undefined
     const relay = bus && resources.add(runRelay({ bus, database, log }))
@@ -106,7 +109,7 @@ export const startRegistry = (options: RegistryOptions): Promise<Registry> =>
     resources.add(together(running))
     if (bus) {
       running.push(runReconciler({ bus, database, log }))
-      for (const stage of roles.flatMap((role) => stagesOf(role, deps, uploader))) {
+      for (const stage of roles.flatMap((role) => stagesOf(role, { ...deps, bus }, uploader))) {
         running.push(await startProcessor({ ...deps, bus }, stage))
       }
     }
@@ -116,5 +119,5 @@ export const startRegistry = (options: RegistryOptions): Promise<Registry> =>
       handlers.api = (options.sandboxRoutes ? app.route('/sandbox', options.sandboxRoutes) : app).fetch
       running.push(api) // Requests in progress finish while the database is still there.
     }
-    return { deps, databaseUrl, natsUrl, url: api?.url, metricsUrl: operations?.url, publicKey: key.public_key }
+    return { ...servers, deps, url: api?.url, metricsUrl: operations?.url, publicKey: key.public_key }
   })

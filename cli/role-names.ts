@@ -9,6 +9,10 @@ export const ROLES = [
   'confirmer',
   'projector',
   'notifier',
+  'checkpointer',
+  'feed',
+  'snapshotter',
+  'archiver',
   'auditor',
   'relay',
 ] as const

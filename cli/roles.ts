@@ -7,16 +7,22 @@ import type { Uploader } from '../infra/arweave/uploader.ts'
 import type { AnchoringSettings } from '../infra/settings/anchoring.ts'
 import { createGuardedClient } from '../infra/webhooks/client.ts'
 import { anchorer } from '../processors/anchorer.ts'
+import { archiver } from '../processors/archiver.ts'
 import { auditor } from '../processors/auditor.ts'
 import { batcher, sealer } from '../processors/batcher.ts'
+import { checkpointer, heartbeat } from '../processors/checkpointer.ts'
 import { confirmer } from '../processors/confirmer.ts'
 import { dnsVerifier } from '../processors/dns-verifier.ts'
+import { feedPublisher } from '../processors/feed-publisher.ts'
 import { janitor } from '../processors/janitor.ts'
 import { keykeeper } from '../processors/keykeeper.ts'
 import { announcer, notifier } from '../processors/notifier.ts'
 import { projector } from '../processors/projector.ts'
 import { sender } from '../processors/sender.ts'
 import { signer } from '../processors/signer.ts'
+import { snapshotter } from '../processors/snapshotter.ts'
+import type { Bus } from '../streams/connection.ts'
+import { feedStream } from '../streams/feed.ts'
 import type { AnyProcessor } from '../streams/processor.ts'
 import type { Role } from './role-names.ts'
 
@@ -26,7 +32,7 @@ export function createUploader(anchoring: AnchoringSettings): Uploader | undefin
   return wallet && usdPerAr ? directUploader(createGateways(gateways, timeoutMs), wallet, usdPerAr) : undefined
 }
 
-export function stagesOf(role: Role, shared: ApiDeps, uploader: Uploader | undefined): AnyProcessor[] {
+export function stagesOf(role: Role, shared: ApiDeps & { bus: Bus }, uploader: Uploader | undefined): AnyProcessor[] {
   const { settings } = shared
   const deps = { ...shared, ...settings, uploader }
   switch (role) {
@@ -54,6 +60,14 @@ export function stagesOf(role: Role, shared: ApiDeps, uploader: Uploader | undef
       })
       return [announcer(), notifier({ ...deps, client, retryMs: settings.webhookRetryMs })]
     }
+    case 'checkpointer':
+      return [checkpointer(deps), heartbeat(deps)]
+    case 'feed':
+      return [feedPublisher({ ...deps, stream: feedStream(deps.bus) })]
+    case 'snapshotter':
+      return [snapshotter(deps)]
+    case 'archiver':
+      return [archiver(deps)]
     case 'auditor':
       return [auditor(deps)]
   }

@@ -1,21 +1,25 @@
 // The sandbox swaps addresses, not code: it is the registry, pointed at stand-ins on loopback.
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
+import { utf8 } from '../core/bytes.ts'
+import { tokenId } from '../core/tokens.ts'
 import { newWalletJson } from '../infra/arweave/wallet.ts'
 import { SANDBOX_NETWORK } from '../infra/brand.ts'
 import { createAccount } from '../infra/credentials.ts'
 import { holdDataFolder } from '../infra/embedded/data-folder.ts'
 import { keptSecret, readIfPresent, writeAtomically } from '../infra/embedded/files.ts'
 import { OperatorError } from '../infra/errors.ts'
+import { backUpKeys, parseKeyBackup } from '../infra/keys/backup.ts'
 import { newMasterKey } from '../infra/keys/vault.ts'
 import { createLog } from '../infra/log.ts'
 import { withResources } from '../infra/loops.ts'
+import { findCredential } from '../infra/postgres/accounts.ts'
 import { type SandboxResolvers, startResolvers } from '../infra/sandbox/dns/resolvers.ts'
 import { type SandboxGateway, startGateway } from '../infra/sandbox/gateway/gateway.ts'
 import { sandboxRoutes } from '../infra/sandbox/routes.ts'
 import { type Environment, withoutEmpty } from '../infra/settings/reader.ts'
 import { readSettings } from '../infra/settings/settings.ts'
-import { MASTER_KEY_FILE } from './folders.ts'
+import { KEY_BACKUP_FILE, MASTER_KEY_FILE } from './folders.ts'
 import { type Registry, startRegistry } from './registry.ts'
 import { ROLES } from './role-names.ts'
 import { embedServers } from './servers.ts'
@@ -65,6 +69,8 @@ export type Access = {
   gateway_url: string
   nats_url: string
   database_url: string
+  /** NATS, with the credentials that can only read the public feed. */
+  feed_url: string
 }
 
 export type Sandbox = Registry & {
@@ -84,17 +90,28 @@ async function startGatewayAgain(folder: string): Promise<SandboxGateway> {
   return gateway
 }
 
-async function createAccounts({ deps }: Registry): Promise<string> {
+type Accounts = Pick<Access, 'publisher_token' | 'lab_token' | 'webhook_secret'>
+
+/** The database has only the tokens' hashes, and after a restore not even those. A sandbox keeps them in the clear. */
+async function keptAccounts({ deps }: Registry, file: string): Promise<Accounts> {
+  const kept: Accounts | null = JSON.parse((await readIfPresent(file)) ?? 'null')
+  if (kept && (await findCredential(deps.database, tokenId(kept.lab_token)))) return kept
   const context = { ...deps, realm: deps.settings.realm }
   const [publisher, lab] = await Promise.all([
     createAccount(context, { role: 'publisher', name: 'Sandbox publisher' }),
     createAccount(context, { role: 'lab', name: 'Sandbox lab' }),
   ])
-  return JSON.stringify({
-    publisher_token: publisher.token,
-    lab_token: lab.token,
-    webhook_secret: publisher.webhook_secret,
-  })
+  const accounts = { publisher_token: publisher.token, lab_token: lab.token, webhook_secret: publisher.webhook_secret }
+  await writeAtomically(file, JSON.stringify(accounts))
+  return accounts
+}
+
+/** A new database would make a new key, and start a second history beside the one that the gateway holds. */
+async function requireDatabase(folder: string): Promise<void> {
+  const backup = parseKeyBackup(utf8((await readIfPresent(join(folder, KEY_BACKUP_FILE))) ?? ''))
+  if (!backup || existsSync(join(folder, 'postgres'))) return
+  const restore = `akaeon restore --data ${folder} --network ${SANDBOX_NETWORK} --key ${backup.keys.at(-1)?.public_key ?? 'KEY'}`
+  throw new OperatorError(`the sandbox's database is gone: delete ${folder} to start afresh, or run \`${restore}\``)
 }
 
 export const startSandbox = (options: { data: string; port: string; env: Environment }): Promise<Sandbox> =>
@@ -104,6 +121,7 @@ export const startSandbox = (options: { data: string; port: string; env: Environ
     if (existsSync(join(folder, 'postgres')) && !existsSync(join(folder, MASTER_KEY_FILE))) {
       throw new OperatorError(`${folder} holds a registry that is not a sandbox: choose another folder`)
     }
+    await requireDatabase(folder)
     const gateway = resources.add(await startGatewayAgain(folder))
     const resolvers = resources.add(await startResolvers({ folder }))
     const masterKey = await keptSecret(join(folder, MASTER_KEY_FILE), newMasterKey)
@@ -123,15 +141,16 @@ export const startSandbox = (options: { data: string; port: string; env: Environ
         sandboxRoutes: sandboxRoutes({ resolvers, gateway }),
       }),
     )
-    // The database has only their hashes. A sandbox keeps its tokens in the clear, to print them again.
-    const accounts = JSON.parse(await keptSecret(join(folder, 'tokens.json'), () => createAccounts(registry)))
+    await writeAtomically(join(folder, KEY_BACKUP_FILE), JSON.stringify(await backUpKeys(registry.deps.database)))
+    const accounts = await keptAccounts(registry, join(folder, 'tokens.json'))
     const access: Access = {
       url: registry.url as string,
       ...accounts,
       public_key: registry.publicKey,
       gateway_url: gateway.url,
-      nats_url: registry.natsUrl,
+      nats_url: registry.natsUrl as string,
       database_url: registry.databaseUrl,
+      feed_url: registry.feedUrl as string,
     }
     return { ...registry, folder, access, gateway, resolvers }
   })

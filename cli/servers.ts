@@ -7,7 +7,7 @@ import { readIfPresent, writeAtomically } from '../infra/embedded/files.ts'
 import { startNats } from '../infra/embedded/nats.ts'
 import { startPostgres } from '../infra/embedded/postgres.ts'
 import type { Log } from '../infra/log.ts'
-import type { Resources, Stoppable } from '../infra/loops.ts'
+import type { Resources } from '../infra/loops.ts'
 import type { Servers } from './registry.ts'
 
 const runtime = z.object({ databaseUrl: z.string(), natsUrl: z.string().optional() })
@@ -24,15 +24,15 @@ export async function embedServers(
   given: Partial<Servers>,
   { needsNats, log }: { needsNats: boolean; log: Log },
 ): Promise<Servers> {
-  const urlOf = async (server: Promise<Stoppable & { url: string }>): Promise<string> => resources.add(await server).url
   const starts = [
-    given.databaseUrl ?? urlOf(startPostgres(folder, log)),
-    given.natsUrl ?? (needsNats ? urlOf(startNats(folder, log)) : undefined),
+    given.databaseUrl ? { url: given.databaseUrl } : startPostgres(folder, log).then(resources.add),
+    given.natsUrl || !needsNats ? undefined : startNats(folder, log).then(resources.add),
   ] as const
   // If one fails, the other must still be registered before everything is stopped.
   await Promise.allSettled(starts)
-  const [databaseUrl, natsUrl] = await Promise.all(starts)
-  await writeAtomically(runtimeFile(folder), JSON.stringify({ databaseUrl, natsUrl }))
+  const [postgres, nats] = await Promise.all(starts)
+  const servers = { databaseUrl: postgres.url, natsUrl: nats?.url ?? given.natsUrl, feedUrl: nats?.feedUrl }
+  await writeAtomically(runtimeFile(folder), JSON.stringify(servers))
   resources.add({ stop: () => rm(runtimeFile(folder), { force: true }) })
-  return { databaseUrl, natsUrl }
+  return servers
 }

@@ -8,4 +8,7 @@ export const LIVE_NETWORK = 'arweave'
 export const SANDBOX_NETWORK = 'sandbox'
 export const LIVE_GATEWAY = 'https://arweave.net'
 
+/** The read-only NATS user, and where its account finds JetStream's API: see deploy/nats-accounts.conf. */
+export const FEED_READER = { user: 'feed', apiPrefix: 'akaeon.feed.api' }
+
 export const environmentOf = ({ network }: Realm): Environment => (network === LIVE_NETWORK ? 'live' : 'test')

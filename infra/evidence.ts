@@ -8,13 +8,20 @@ import { rememberLast } from './memo.ts'
 import { proveLeaves } from './postgres/batches.ts'
 import type { Database } from './postgres/client.ts'
 import { documentsOfType, type StoredAnchor } from './postgres/documents.ts'
-import { type BatchFacts, batchFacts, type FoundRecord, findRecords, type Selection } from './postgres/records.ts'
+import {
+  type BatchFacts,
+  batchFacts,
+  type Found,
+  type FoundRecord,
+  findRecords,
+  type Selection,
+} from './postgres/records.ts'
 
 export type Links = { publicUrl: string; gatewayUrl: string }
 
 export type Evidence = {
   /** Two round trips at most, however much is selected. A moment after the watermark means the watermark. */
-  read(selection: Selection, asOf?: Timestamp): Promise<Holdings & { watermark: Timestamp; lagSeconds: number }>
+  read(selection: Selection, asOf?: Timestamp): Promise<Holdings & Omit<Found, 'records'>>
   /** One visible record. A withdrawn opt-out carries its withdrawal. */
   bundle(submissionId: string): Promise<Bundle | undefined>
   link(anchor: StoredAnchor): Anchor
@@ -72,11 +79,11 @@ export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Li
   }
 
   const read: Evidence['read'] = async (selection, asOf) => {
-    const { watermark, lagSeconds, records } = await findRecords(database, selection, asOf ?? null)
+    const { records, ...when } = await findRecords(database, selection, asOf ?? null)
     const visible = records.filter((found) => found.visible)
     const inFlight = records.filter((found) => !found.visible).map(({ record }) => record)
-    const bundles = await toBundles(visible, earlier(asOf ?? watermark, watermark))
-    return { watermark, lagSeconds, bundles, inFlight }
+    const bundles = await toBundles(visible, earlier(asOf ?? when.watermark, when.watermark))
+    return { ...when, bundles, inFlight }
   }
 
   return {

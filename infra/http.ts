@@ -1,6 +1,8 @@
 // Every outgoing HTTP call goes through here, so each has a deadline and a size limit.
 import { concat } from '../core/bytes.ts'
+import { SECOND } from '../core/time.ts'
 import { describeError } from './errors.ts'
+import { sleep } from './loops.ts'
 
 export type HttpRequest = {
   method?: 'GET' | 'POST' | 'DELETE'
@@ -34,5 +36,16 @@ export async function request(url: string, { timeoutMs, maxBytes, body, ...init 
     return { status: response.status, headers: response.headers, body: await readLimited(response.body, maxBytes) }
   } catch (cause) {
     throw new Error(signal.aborted ? `no answer within ${timeoutMs} ms` : describeError(cause), { cause })
+  }
+}
+
+const MAX_WAITS = 10
+
+/** Like `request`, and waits out another registry's rate limit. */
+export async function requestPatiently(url: string, options: HttpRequest): Promise<HttpReply> {
+  for (let waits = 0; ; waits++) {
+    const reply = await request(url, options)
+    if (reply.status !== 429 || waits === MAX_WAITS) return reply
+    await sleep(Math.min(10, Number(reply.headers.get('retry-after')) || 1) * SECOND)
   }
 }

@@ -1,10 +1,11 @@
 // Decides whether a document may be anchored, and signs its upload. Nothing leaves here: the sender sends what is stored.
 import { randomBytes } from 'node:crypto'
 import { GatewayError } from '../core/arweave/gateway.ts'
-import { documentTags, signingKeyTag, type Tag } from '../core/arweave/tags.ts'
+import { documentTags, sequenceTag, signingKeyTag, type Tag } from '../core/arweave/tags.ts'
 import { overBudget } from '../core/budget.ts'
 import { utf8 } from '../core/bytes.ts'
 import { CATALOG_TYPE } from '../core/catalog.ts'
+import { ARCHIVE_TYPE, CHECKPOINT_TYPE } from '../core/log/checkpoint.ts'
 import { haltReason, wakeQueue } from '../infra/arweave/switches.ts'
 import type { Uploader } from '../infra/arweave/uploader.ts'
 import { describeError } from '../infra/errors.ts'
@@ -37,6 +38,7 @@ const tagsOf = ({ realm }: Deps, { type, body }: documents.DocumentRow): Tag[] =
   { name: 'Content-Type', value: 'application/json' },
   ...documentTags(realm, type),
   ...(type === CATALOG_TYPE ? [signingKeyTag(signingKeyOf(body))] : []),
+  ...(type === CHECKPOINT_TYPE ? [sequenceTag(JSON.parse(body).sequence)] : []),
 ]
 
 /** The reasons to wait that need no network call. */
@@ -44,8 +46,8 @@ async function preflight({ database, anchoring }: Deps, document: documents.Docu
   const halted = await haltReason(database, anchoring)
   if (halted) return halted
   const size = utf8(document.body).length
-  if (size > anchoring.maxPayloadBytes)
-    return `the payload has ${size} bytes, above the cap of ${anchoring.maxPayloadBytes}`
+  const cap = document.type === ARCHIVE_TYPE ? anchoring.maxArchiveBytes : anchoring.maxPayloadBytes
+  if (size > cap) return `the payload has ${size} bytes, above the cap of ${cap}`
   if (anchoring.dryRun) {
     const earlier = document.waiting_reason?.startsWith(DRY_RUN) ? document.waiting_reason : undefined
     return earlier ?? `${DRY_RUN}DRY_RUN_${randomBytes(16).toString('hex')}`

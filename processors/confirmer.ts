@@ -1,15 +1,26 @@
 // Follows an upload until it is final: into a block, out of an orphaned one, and back to the sender if it is lost.
 import { type Block, GatewayError } from '../core/arweave/gateway.ts'
+import { BATCH_TYPE, CHECKPOINT_TYPE } from '../core/log/checkpoint.ts'
 import type { Gateways, Whereabouts } from '../infra/arweave/gateways.ts'
 import { leaveQueue } from '../infra/arweave/switches.ts'
 import type { Log } from '../infra/log.ts'
 import { backoff } from '../infra/loops.ts'
 import type { Database, Transaction } from '../infra/postgres/client.ts'
 import { markFinal, noteGateways, recordHistory, setWaitingReason } from '../infra/postgres/documents.ts'
+import { announcePlacement } from '../infra/postgres/feed.ts'
 import * as uploads from '../infra/postgres/uploads.ts'
 import { stamp } from '../infra/postgres/watermark.ts'
 import type { AnchoringSettings } from '../infra/settings/anchoring.ts'
-import { anchorDue, anchorSent, anchorSigned, batchAnchored, type EventOf, type Outgoing } from '../schemas/events.ts'
+import {
+  anchorDue,
+  anchorSent,
+  anchorSigned,
+  batchAnchored,
+  checkpointDue,
+  type EventOf,
+  feedDue,
+  type Outgoing,
+} from '../schemas/events.ts'
 import type { Processor } from '../streams/processor.ts'
 
 type Deps = { database: Database; log: Log; anchoring: AnchoringSettings; gateways: Gateways }
@@ -36,12 +47,13 @@ async function mined(deps: Deps, tx: Transaction, upload: Upload, block: Block, 
     await recordHistory(tx, upload, 'final', block.height)
     await markFinal(tx, document_id)
   }
-  if (moved || final) await uploads.insertPlacement(tx, upload, block, final, await stamp(tx))
-  const isNewBatch = !last && upload.type === 'optout_batch'
-  return [
-    ...(isNewBatch ? [batchAnchored({ batch_id: document_id, from: 0 })] : []),
-    ...(final ? [] : [lookAgain(deps, upload)]),
-  ]
+  const events = final ? [] : [lookAgain(deps, upload)]
+  if (!moved && !final) return events
+  await announcePlacement(tx, document_id)
+  await uploads.insertPlacement(tx, upload, block, final, await stamp(tx))
+  if (!last && upload.type === BATCH_TYPE) events.push(batchAnchored({ batch_id: document_id, from: 0 }))
+  if (!last && upload.type === CHECKPOINT_TYPE) events.push(checkpointDue({}))
+  return [...events, feedDue({})]
 }
 
 /**

@@ -31,6 +31,7 @@ function lane({ realm, dns }: Deps, name: string, consumes: Topic<ChallengeCheck
     name,
     consumes,
     capacity: CHECKS_AT_ONCE,
+    worksInDoubt: true, // Or a challenge could expire unseen.
     async prepare(check) {
       const recordName = challengeName(realm.app, check.domain)
       const sightings = await observeChallenge(resolvers, recordName, check.value)

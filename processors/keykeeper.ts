@@ -1,9 +1,5 @@
 // Takes the later steps of a rotation, a compromise and the wind-down, each when what it waits for has happened.
-import { toHex, utf8 } from '../core/bytes.ts'
 import { closeKeys } from '../core/catalog-changes.ts'
-import { rfc6962 } from '../core/merkle/hasher.ts'
-import { treeOf } from '../core/merkle/tree.ts'
-import { batchMessage } from '../core/messages.ts'
 import { signStatement } from '../core/signing.ts'
 import { later } from '../core/time.ts'
 import {
@@ -14,21 +10,23 @@ import {
   readCatalogs,
   type StoredCatalog,
 } from '../infra/governance/documents.ts'
+import { vouchFor } from '../infra/governance/reattestation.ts'
 import { declareWindDown, WIND_DOWN_TYPE } from '../infra/governance/wind-down.ts'
 import { newId } from '../infra/ids.ts'
+import { nextUnarchivedBatch } from '../infra/postgres/batches.ts'
 import { lock, type Transaction } from '../infra/postgres/client.ts'
 import { readSwitches } from '../infra/postgres/deployment.ts'
-import { documentsOfType, insertReattested, latestBlockTime } from '../infra/postgres/documents.ts'
+import { documentsOfType, latestBlockTime } from '../infra/postgres/documents.ts'
 import * as stored from '../infra/postgres/keys.ts'
+import { isLogBehind } from '../infra/postgres/log.ts'
 import { readWatermark, stamp } from '../infra/postgres/watermark.ts'
 import type { AnchoringSettings } from '../infra/settings/anchoring.ts'
 import type { Reattestation } from '../schemas/catalog.ts'
-import { type EventOf, keysDue, type Outgoing } from '../schemas/events.ts'
+import { checkpointDue, type EventOf, keysDue, type Outgoing } from '../schemas/events.ts'
 import type { Timestamp } from '../schemas/primitives.ts'
-import type { BatchPayload } from '../schemas/records.ts'
 import type { Processor } from '../streams/processor.ts'
 
-type Deps = Authority & { anchoring: AnchoringSettings }
+type Deps = Authority & { anchoring: AnchoringSettings; archiveRecords: boolean }
 type Situation = Deps & { tx: Transaction; latest: StoredCatalog; now: Timestamp }
 
 const isDrained = async (tx: Transaction, numbers: number[]): Promise<boolean> =>
@@ -56,36 +54,30 @@ async function retire(situation: Situation, numbers: number[]): Promise<Outgoing
 async function reattest({ tx, realm, keyring, now, latest }: Situation, numbers: number[]): Promise<Outgoing[]> {
   if (await stored.hasUnbatchedRecords(tx, numbers)) return []
   await erase(tx, numbers)
-  // Earlier re-attestations were signed by a key that is now stolen too.
-  const everStolen = latest.catalog.keys.flatMap(({ compromised }, index) => (compromised ? [index + 1] : []))
-  const batches = (await stored.batchesSignedBy(tx, everStolen)).map(({ body }): BatchPayload => JSON.parse(body))
-  if (batches.length === 0) return []
-  const leaves = batches.map((batch) => rfc6962.leaf(utf8(batchMessage(batch))))
-  const tree = treeOf(rfc6962, leaves)
+  const { link, ...vouched } = await vouchFor(tx, latest.catalog)
+  if (vouched.batch_count === 0) return []
   const key = await keyring.current(tx)
   const statement: Reattestation = await signStatement(key, {
     version: 1,
     type: 'registry_reattestation',
     issued_at: now,
-    batch_count: batches.length,
-    batches_root_sha256_hex: toHex(tree.root()),
+    ...vouched,
     ...realm,
   })
   const id = newId()
   const event = await publish(tx, key, statement, id)
-  const paths = batches.map(({ batch_id }, leaf_index) => ({
-    batch_id,
-    leaf_index,
-    merkle_proof: tree.inclusionPath(leaf_index).map((hash) => toHex(hash)),
-  }))
-  await insertReattested(tx, id, paths)
+  await link(id)
   return [event]
 }
+
+/** Whether the last key must still sign a checkpoint or an archive. */
+const owesPublicRecord = async ({ tx, archiveRecords }: Situation): Promise<boolean> =>
+  (await isLogBehind(tx)) || (archiveRecords && (await nextUnarchivedBatch(tx)) !== undefined)
 
 /** First the list of all batches, then the catalog that closes the last key, whose private half is then erased. */
 async function windDown(situation: Situation, numbers: number[]): Promise<Outgoing[]> {
   const { tx, realm, keyring, anchoring, latest, now } = situation
-  if (!(await isDrained(tx, numbers))) return []
+  if (!(await isDrained(tx, numbers)) || (await owesPublicRecord(situation))) return []
   const key = await keyring.current(tx)
   // A declaration by a key that has since been stolen is made again.
   const declared = (await documentsOfType(tx, WIND_DOWN_TYPE, 'now')).at(-1)?.key_number === key.number
@@ -129,6 +121,7 @@ export const keykeeper = (deps: Deps): Processor<EventOf<typeof keysDue>> => ({
     await lock(tx, 'keys')
     const latest = (await readCatalogs(tx)).at(-1)
     const events = latest && (await nextStep({ ...deps, tx, latest, now: await readWatermark(tx) }))
-    return events ? [...events, keysDue({}, deps.anchoring.pollIntervalMs)] : []
+    // A new key signs a checkpoint at once: after a compromise, no proof holds until it has.
+    return [checkpointDue({}), ...(events ? [...events, keysDue({}, deps.anchoring.pollIntervalMs)] : [])]
   },
 })

@@ -1,4 +1,5 @@
 import { connect, type JetStreamClient, type JetStreamManager, type NatsConnection } from 'nats'
+import { FEED_READER } from '../infra/brand.ts'
 import { describeError, OperatorError } from '../infra/errors.ts'
 import { type Stoppable, sleep } from '../infra/loops.ts'
 
@@ -16,6 +17,7 @@ export async function connectNats(urls: string, replicas: number): Promise<Bus> 
   const servers = urls.split(',').map((url) => new URL(url.trim()))
   const [user, pass] = [servers[0]?.username, servers[0]?.password].map((part) => decodeURIComponent(part ?? ''))
   const hosts = servers.map(({ host }) => host)
+  const api = { timeout: REQUEST_TIMEOUT_MS, ...(user === FEED_READER.user && { apiPrefix: FEED_READER.apiPrefix }) }
   try {
     const connection = await connect({
       name: 'akaeon',
@@ -30,8 +32,8 @@ export async function connectNats(urls: string, replicas: number): Promise<Bus> 
     })
     return {
       connection,
-      jetStream: connection.jetstream({ timeout: REQUEST_TIMEOUT_MS }),
-      manager: await connection.jetstreamManager({ timeout: REQUEST_TIMEOUT_MS, checkAPI: false }),
+      jetStream: connection.jetstream(api),
+      manager: await connection.jetstreamManager({ ...api, checkAPI: false }),
       replicas,
       async stop() {
         // Sends the last acknowledgements, unless the server is gone.

@@ -7,6 +7,7 @@ import type { Metrics } from '../infra/metrics.ts'
 import { type Database, inTransaction, lock } from '../infra/postgres/client.ts'
 import { claim, enqueue, park, retryLater, stillToDo, type Ticket } from '../infra/postgres/outbox.ts'
 import { isTransient } from '../infra/postgres/transient.ts'
+import { NotCaughtUp, requireCaughtUp } from '../infra/postgres/watermark.ts'
 import type { Bus } from './connection.ts'
 import { publishDeadLetter } from './dead-letters.ts'
 import { ACK_WAIT_MS } from './definitions.ts'
@@ -28,6 +29,9 @@ const MAX_FAILURES = 6
 const MAX_PULL = 500
 const DRAIN_MS = 10_000
 
+/** An outage is nobody's fault and counts against no message. */
+const isOutage = (error: unknown): boolean => isTransient(error) || error instanceof NotCaughtUp
+
 type Work<T> = { message: JsMsg; ticket: Ticket; value: T }
 
 export async function startProcessor(deps: RunnerDeps, processor: AnyProcessor): Promise<Stoppable> {
@@ -43,7 +47,7 @@ export async function startProcessor(deps: RunnerDeps, processor: AnyProcessor):
 
 function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Event, Prepared>): Stoppable {
   const { bus, database, metrics, firstRetryMs = 1000 } = deps
-  const { name, capacity = 1000, batchSize = 500 } = processor
+  const { name, capacity = 1000, batchSize = 500, worksInDoubt } = processor
   const { subject, schema } = processor.consumes
   const log = deps.log.child({ processor: name })
   const pull = puller(bus, subject)
@@ -59,9 +63,8 @@ function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Ev
     else message.ack()
   }
 
-  /** An outage is nobody's fault and counts against no message. */
   function postpone(messages: JsMsg[], err: unknown): void {
-    log.warn({ err, messages: messages.length }, 'postponing work')
+    log[err instanceof NotCaughtUp ? 'debug' : 'warn']({ err, messages: messages.length }, 'postponing work')
     for (const message of messages) finish(message, 'postponed')
   }
 
@@ -75,7 +78,7 @@ function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Ev
   }
 
   async function fail({ message, ticket }: Work<unknown>, err: unknown): Promise<void> {
-    if (isTransient(err)) return postpone([message], err)
+    if (isOutage(err)) return postpone([message], err)
     try {
       log.warn({ err, id: ticket.id }, 'a message failed')
       const failures = await retryLater(database, ticket.id, firstRetryMs)
@@ -91,7 +94,7 @@ function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Ev
     const tickets = batch.map(({ ticket }) => ticket)
     try {
       const fresh = await inTransaction(database, async (tx) => {
-        const claimed = await claim(tx, subject, tickets)
+        const [claimed] = await Promise.all([claim(tx, subject, tickets), worksInDoubt || requireCaughtUp(tx)])
         const fresh = batch.filter(({ ticket }) => claimed.delete(ticket.id))
         const values = fresh.map(({ value }) => value)
         if (fresh.length > 0) await enqueue(tx, await processor.handle(values, tx))
@@ -103,7 +106,7 @@ function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Ev
       timer()
     } catch (error) {
       const messages = batch.map(({ message }) => message)
-      if (isTransient(error)) return postpone(messages, error)
+      if (isOutage(error)) return postpone(messages, error)
       if (batch.length === 1) return fail(batch[0] as Work<Prepared>, error)
       // Halve the batch until the message at fault is alone.
       await commit(batch.slice(0, batch.length >> 1))
@@ -136,6 +139,7 @@ function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Ev
       if ('event' in opened) works.push({ message, ticket: opened.ticket, value: opened.event })
       else await bury(message, opened.ticket, opened.problem)
     }
+    if (processor.prepare && works.length > 0 && !worksInDoubt) await requireCaughtUp(database)
     // A repeat, or a message that we never wrote, must not cause a network call.
     const tickets = works.map(({ ticket }) => ticket)
     const live = processor.prepare && works.length > 0 ? await stillToDo(database, subject, tickets) : undefined

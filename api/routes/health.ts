@@ -1,9 +1,9 @@
 import { healthReply } from '../../schemas/replies.ts'
-import { type ApiDeps, type Route, route } from '../route.ts'
+import { type PublicDeps, type Route, route } from '../route.ts'
 
 const NOT_CACHED = { 'Cache-Control': 'no-store' }
 
-export const healthRoutes = ({ readiness }: ApiDeps): Route[] => [
+export const healthRoutes = ({ readiness }: PublicDeps): Route[] => [
   route({
     operation: 'getLiveness',
     method: 'get',

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { parseDomain, refuseDomain } from '../../core/domain.ts'
 import { isAttestedInBulk } from '../../core/verify/answers.ts'
-import { type BulkReply, bulkReply, type LookupReply, lookupReply } from '../../schemas/evidence.ts'
+import { type Answer, type BulkReply, bulkReply, type LookupReply, lookupReply } from '../../schemas/evidence.ts'
 import { errorReply } from '../../schemas/replies.ts'
 import { bulkRequest, lookupQuery } from '../../schemas/requests.ts'
 import { RETRY_SOON } from '../errors.ts'
@@ -16,6 +16,7 @@ const DEGRADED = 'REGISTRY_DEGRADED, with the best-effort answer if there is one
 const optionsOf = (input: Omit<z.infer<typeof lookupQuery>, 'domain'>): LookupOptions => ({
   includeWithdrawn: input.include_withdrawn ?? false,
   asOf: optionalTime('as_of', input.as_of),
+  proof: input.proof ?? false,
 })
 
 const toReply = (reply: LookupReply | BulkReply): JsonReply => ({
@@ -39,16 +40,15 @@ export function labRoutes(deps: ApiDeps): Route[] {
     )
     const names = parsed.flatMap((entry) => (entry.ok ? [entry.domain] : []))
     const view = await look(names, options)
-    const answers = names.map(view.answer)
     const results: BulkReply['results'] = []
     let next = 0
     for (const [index, entry] of parsed.entries()) {
-      const answer = entry.ok ? answers[next++] : undefined
+      const answer = entry.ok ? view.answers[next++] : undefined
       if (answer) results.push(isAttestedInBulk(answer) ? answer : await view.attested(answer))
       else if (!entry.ok)
         results.push({ domain: inputs[index], error: { code: 'INVALID_DOMAIN', message: entry.problem } })
     }
-    return { ...view.moment, results, bulk_attestation: await view.attestBulk(answers) }
+    return { ...view.moment, results, bulk_attestation: await view.attestBulk() }
   }
 
   return [
@@ -64,7 +64,7 @@ export function labRoutes(deps: ApiDeps): Route[] {
       async handle(c, { query }) {
         const domain = requireDomain(parseDomain(query.domain))
         const view = await look([domain], optionsOf(query))
-        return send(c, toReply({ ...view.moment, ...(await view.attested(view.answer(domain))) }))
+        return send(c, toReply({ ...view.moment, ...(await view.attested(view.answers[0] as Answer)) }))
       },
     }),
     route({

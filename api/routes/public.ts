@@ -5,7 +5,7 @@ import { WIND_DOWN_TYPE } from '../../infra/governance/wind-down.ts'
 import { activeKey, versionOf } from '../../infra/keys/keyring.ts'
 import { findBatch } from '../../infra/postgres/batches.ts'
 import { documentsOfType, historyOf, readDocument } from '../../infra/postgres/documents.ts'
-import { allKeys, type KeyRow } from '../../infra/postgres/keys.ts'
+import { allKeys } from '../../infra/postgres/keys.ts'
 import { batchFacts } from '../../infra/postgres/records.ts'
 import { readWatermark } from '../../infra/postgres/watermark.ts'
 import { bundle } from '../../schemas/evidence.ts'
@@ -13,11 +13,9 @@ import { type BatchReply, batchReply, documentPage, keyHistoryReply, registryKey
 import { pageQuery } from '../../schemas/requests.ts'
 import { notFound } from '../errors.ts'
 import { idParam } from '../input.ts'
-import { type ApiDeps, type Route, route } from '../route.ts'
+import { PUBLIC, type PublicDeps, type Route, route } from '../route.ts'
 
-const PUBLIC = { method: 'get', audience: 'public', limit: 'public' } as const
-
-const verify = ({ evidence }: ApiDeps): Route =>
+const verify = ({ evidence }: PublicDeps): Route =>
   route({
     ...PUBLIC,
     operation: 'getBundle',
@@ -32,7 +30,7 @@ const verify = ({ evidence }: ApiDeps): Route =>
     },
   })
 
-const batch = ({ database, evidence }: ApiDeps): Route =>
+const batch = ({ database, evidence }: PublicDeps): Route =>
   route({
     ...PUBLIC,
     operation: 'getBatch',
@@ -64,15 +62,19 @@ const batch = ({ database, evidence }: ApiDeps): Route =>
     },
   })
 
-const registryKey = ({ database, settings }: ApiDeps): Route =>
+const registryKey = ({ database, settings }: PublicDeps): Route =>
   route({
     ...PUBLIC,
     operation: 'getRegistryKey',
     path: '/v1/public/registry-key',
     summary: 'The key that signs now, and every key with its window of validity',
-    replies: { 200: ['The keys. Pin one from here once, and keep it.', registryKeyReply] },
+    replies: {
+      200: ['The keys. Pin one from here once, and keep it.', registryKeyReply],
+      404: ['A mirror has no key catalog yet.'],
+    },
     async handle(c) {
-      const active = activeKey(await allKeys(database)) as KeyRow
+      const active = activeKey(await allKeys(database))
+      if (!active) throw notFound('key catalog in this mirror yet')
       const current = openKey(
         { version: versionOf(active), publicKey: active.public_key },
         active.active_from as string,
@@ -83,7 +85,7 @@ const registryKey = ({ database, settings }: ApiDeps): Route =>
     },
   })
 
-const keyHistory = ({ database, evidence }: ApiDeps): Route =>
+const keyHistory = ({ database, evidence }: PublicDeps): Route =>
   route({
     ...PUBLIC,
     operation: 'getKeyHistory',
@@ -100,8 +102,8 @@ const keyHistory = ({ database, evidence }: ApiDeps): Route =>
     },
   })
 
-const statements = (
-  { database, evidence }: ApiDeps,
+export const statements = (
+  { database, evidence }: PublicDeps,
   type: string,
   where: Pick<Route, 'operation' | 'path' | 'summary'>,
 ): Route =>
@@ -121,7 +123,7 @@ const statements = (
     },
   })
 
-export const publicRoutes = (deps: ApiDeps): Route[] => [
+export const publicRoutes = (deps: PublicDeps): Route[] => [
   verify(deps),
   batch(deps),
   registryKey(deps),

@@ -1,12 +1,14 @@
 import { newWalletJson, parseWallet } from '../../infra/arweave/wallet.ts'
-import { keptSecret } from '../../infra/embedded/files.ts'
+import { keptSecret, writeAtomically } from '../../infra/embedded/files.ts'
 import { describeError, OperatorError } from '../../infra/errors.ts'
 import { readCatalogs } from '../../infra/governance/documents.ts'
 import * as changes from '../../infra/governance/rotation.ts'
+import { backUpKeys } from '../../infra/keys/backup.ts'
 import { activeKey, versionOf } from '../../infra/keys/keyring.ts'
 import { newMasterKey } from '../../infra/keys/vault.ts'
 import { inTransaction } from '../../infra/postgres/client.ts'
 import { allKeys } from '../../infra/postgres/keys.ts'
+import { requireCaughtUp } from '../../infra/postgres/watermark.ts'
 import { timeArgument } from '../arguments.ts'
 import { type Target, withDeployment } from '../deployment.ts'
 import { print, show } from '../output.ts'
@@ -45,6 +47,7 @@ export const rotate = (options: Target & { compromised?: boolean; since?: string
     if (!options.compromised && (since || options.wallet))
       throw new OperatorError('--since and --wallet go with --compromised')
     const [secrets, wallet] = [await unlock(), options.wallet && (await walletAt(options.wallet))]
+    await requireCaughtUp(database)
     const key = await inTransaction(database, (tx) =>
       options.compromised
         ? changes.replaceCompromisedKey(tx, secrets, { since, wallet })
@@ -62,8 +65,18 @@ export const rotate = (options: Target & { compromised?: boolean; since?: string
 export const addWallet = (file: string, options: Target): Promise<void> =>
   withDeployment(options, async ({ database, unlock }) => {
     const [secrets, wallet_address] = [await unlock(), await walletAt(file)]
+    await requireCaughtUp(database)
     await inTransaction(database, (tx) => changes.addWallet(tx, secrets, wallet_address))
     show({ wallet_address }, options, 'Keep the present wallet in the settings until the new catalog is final.')
+  })
+
+export const backup = (file: string, options: Target): Promise<void> =>
+  withDeployment(options, async ({ database }) => {
+    const kept = await backUpKeys(database)
+    await writeAtomically(file, JSON.stringify(kept)).catch((error) => {
+      throw new OperatorError(`cannot write ${file}: ${describeError(error)}`)
+    })
+    show({ file, keys: kept.keys.length }, options, 'It opens only with MASTER_KEY. Back up again after each rotation.')
   })
 
 export const printNewMasterKey = (): void => print(newMasterKey())

@@ -10,10 +10,11 @@ import { inTransaction } from '../../infra/postgres/client.ts'
 import { readSwitches, setPaused } from '../../infra/postgres/deployment.ts'
 import { recordHistory } from '../../infra/postgres/documents.ts'
 import { readFigures, readLag, waitingDocuments } from '../../infra/postgres/health.ts'
+import { behindReason } from '../../infra/postgres/imports.ts'
 import { allKeys } from '../../infra/postgres/keys.ts'
 import { enqueue, parkedRows, unpark } from '../../infra/postgres/outbox.ts'
 import { liveUploadOf, markReplaced, spentLately } from '../../infra/postgres/uploads.ts'
-import { advanceWatermark } from '../../infra/postgres/watermark.ts'
+import { advanceWatermark, isCaughtUp, requireCaughtUp } from '../../infra/postgres/watermark.ts'
 import { anchorDue, batchAnchored, windowDue } from '../../schemas/events.ts'
 import { connectNats } from '../../streams/connection.ts'
 import { type StrayLetter, strayLetters } from '../../streams/dead-letters.ts'
@@ -33,6 +34,8 @@ export const status = (options: Target): Promise<void> =>
     const summary = {
       network: realm.network,
       signing_key: key && `${versionOf(key)} ${key.public_key}${key.sealed_private_key ? '' : ' (closed)'}`,
+      caught_up: await isCaughtUp(database),
+      behind_reason: await behindReason(database),
       ...(await readSwitches(database)),
       ...rounded(await readFigures(database)),
       spent_in_24_hours: spent ? formatUsd(spent.daily) : 'unknown',
@@ -96,6 +99,7 @@ export const closeBatch = (options: Target): Promise<void> =>
 export const audit = (options: Target & { from?: string; to?: string; anchor: boolean }): Promise<number> =>
   withDeployment(options, async ({ database, unlock }) => {
     const secrets = options.anchor ? await unlock() : undefined
+    if (secrets) await requireCaughtUp(database)
     const now = await advanceWatermark(database)
     const to = earlier(timeArgument('--to', options.to) ?? now, now)
     const from = timeArgument('--from', options.from) ?? quarterStart(to, to === quarterStart(to) ? -1 : 0)

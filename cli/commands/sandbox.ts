@@ -1,8 +1,8 @@
 import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { readIfPresent, writeAtomically } from '../../infra/embedded/files.ts'
-import { describeError, OperatorError } from '../../infra/errors.ts'
-import { port } from '../../infra/settings/reader.ts'
+import { describeError } from '../../infra/errors.ts'
+import { portArgument } from '../arguments.ts'
 import { demonstrate, registerTestDomains, TEST_DOMAINS } from '../demonstration.ts'
 import { runUntilSignalled } from '../lifetime.ts'
 import { aligned, print } from '../output.ts'
@@ -26,6 +26,7 @@ function instructions({ access, folder }: Sandbox): string[] {
         ['API', access.url],
         ['Reference', `${access.url}/openapi.json`],
         ['Gateway', access.gateway_url],
+        ['Feed', access.feed_url],
         ['Data', folder],
       ],
       '  ',
@@ -69,9 +70,7 @@ async function greet(sandbox: Sandbox, options: Options, stopping: AbortSignal):
 }
 
 export async function sandbox(options: Options): Promise<void> {
-  if (port.parse(options.port) === undefined) {
-    throw new OperatorError(`--port must be ${port.expected}, not ${JSON.stringify(options.port)}`)
-  }
+  portArgument(options.port)
   await runUntilSignalled(
     () => startSandbox({ ...options, env: process.env }),
     (running, stopping) => greet(running, options, stopping),

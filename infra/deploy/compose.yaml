@@ -1,5 +1,5 @@
 # Untried: no Docker engine has run this file. docs/operations.md has the steps.
-# POSTGRES_PASSWORD and NATS_TOKEN come from .env in this folder, and the registry's own files from ./secrets.
+# The passwords come from .env in this folder, and the registry's own files from ./secrets.
 name: akaeon
 
 x-nats: &nats
@@ -9,9 +9,9 @@ x-nats: &nats
     test: [CMD, wget, -q, --spider, "http://127.0.0.1:8222/healthz?js-enabled-only=true"]
     interval: 5s
 
-x-nats-environment: &nats-environment
-  # The quotes keep nats-server from reading the token as a number.
-  NATS_TOKEN: '"${NATS_TOKEN:?set it in .env}"'
+x-nats-environment: &nats-environment # The quotes keep nats-server from reading a password as a number.
+  NATS_PASSWORD: '"${NATS_PASSWORD:?set it in .env}"'
+  NATS_FEED_PASSWORD: '"${NATS_FEED_PASSWORD:?set it in .env}"'
 
 services:
   registry:
@@ -26,7 +26,7 @@ services:
     volumes: [./secrets:/secrets]
     environment:
       DATABASE_URL: postgres://akaeon:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/akaeon
-      NATS_URL: nats://${NATS_TOKEN}@nats-1:4222,nats://nats-2:4222,nats://nats-3:4222
+      NATS_URL: nats://akaeon:${NATS_PASSWORD}@nats-1:4222,nats://nats-2:4222,nats://nats-3:4222
       NATS_REPLICAS: "3"
     # Put a proxy that terminates TLS in front of 8080. Only Prometheus may reach 9464.
     ports: ["127.0.0.1:8080:8080", "127.0.0.1:9464:9464"]
@@ -50,15 +50,15 @@ services:
   nats-1:
     <<: *nats
     environment: { <<: *nats-environment, SERVER_NAME: nats-1 }
-    volumes: [./nats.conf:/etc/nats/nats-server.conf:ro, nats-1:/data]
+    volumes: [./nats.conf:/etc/nats/nats-server.conf:ro, ./nats-accounts.conf:/etc/nats/accounts.conf:ro, nats-1:/data]
   nats-2:
     <<: *nats
     environment: { <<: *nats-environment, SERVER_NAME: nats-2 }
-    volumes: [./nats.conf:/etc/nats/nats-server.conf:ro, nats-2:/data]
+    volumes: [./nats.conf:/etc/nats/nats-server.conf:ro, ./nats-accounts.conf:/etc/nats/accounts.conf:ro, nats-2:/data]
   nats-3:
     <<: *nats
     environment: { <<: *nats-environment, SERVER_NAME: nats-3 }
-    volumes: [./nats.conf:/etc/nats/nats-server.conf:ro, nats-3:/data]
+    volumes: [./nats.conf:/etc/nats/nats-server.conf:ro, ./nats-accounts.conf:/etc/nats/accounts.conf:ro, nats-3:/data]
 
 volumes:
   postgres:

@@ -2,8 +2,7 @@
 import { fromHex, toHex, utf8 } from '../../core/bytes.ts'
 import { rfc6962 } from '../../core/merkle/hasher.ts'
 import { verifyInclusion } from '../../core/merkle/proof.ts'
-import { edgeTiles, type Tile, tileKey } from '../../core/merkle/tiles.ts'
-import { appendLeaves, openTree, treeOf } from '../../core/merkle/tree.ts'
+import { growingTree, treeOf } from '../../core/merkle/tree.ts'
 import { batchMessage } from '../../core/messages.ts'
 import { recordLeafHash } from '../../core/records.ts'
 import { signStatement, signs } from '../../core/signing.ts'
@@ -26,8 +25,7 @@ type Recomputed = { message: string; records: number; sound: boolean }
 
 async function recompute(evidence: Evidence, anchored: BatchPayload): Promise<Recomputed> {
   const root = fromHex(anchored.merkle_root_sha256_hex)
-  let edge: Tile[] = []
-  let size = 0
+  const tree = growingTree(rfc6962)
   let proofsHold = true
   for (let from = 0; from < anchored.leaf_count; from += PAGE) {
     const { bundles } = await evidence.read({ batchId: anchored.batch_id, from, to: from + PAGE })
@@ -40,12 +38,10 @@ async function recompute(evidence: Evidence, anchored: BatchPayload): Promise<Re
       proofsHold &&= toHex(leafHash) === served.leaf_hash && verifyInclusion(rfc6962, proof)
       return leafHash
     })
-    const tiles = new Map([...edge, ...appendLeaves(rfc6962, size, edge, hashes)].map((tile) => [tileKey(tile), tile]))
-    size += hashes.length
-    edge = edgeTiles(size).map((address) => tiles.get(tileKey(address)) as Tile)
+    tree.append(hashes)
   }
-  const recomputedRoot = toHex(openTree(rfc6962, size, edge).root())
-  const message = batchMessage({ ...anchored, merkle_root_sha256_hex: recomputedRoot, leaf_count: size })
+  const size = tree.size()
+  const message = batchMessage({ ...anchored, merkle_root_sha256_hex: toHex(tree.root()), leaf_count: size })
   return { message, records: size, sound: proofsHold && signs(anchored.registry_signature, message) }
 }
 

@@ -27,7 +27,9 @@ export async function publish(
 export type StoredCatalog = AnchoredRow & { catalog: KeyCatalog }
 
 export const readCatalogs = async (sql: Sql, moment: Timestamp | 'now' = 'now'): Promise<StoredCatalog[]> =>
-  (await documentsOfType(sql, CATALOG_TYPE, moment)).map((row) => ({ ...row, catalog: JSON.parse(row.body) }))
+  (await documentsOfType(sql, CATALOG_TYPE, moment))
+    .map((row): StoredCatalog => ({ ...row, catalog: JSON.parse(row.body) }))
+    .sort((a, b) => a.catalog.sequence - b.catalog.sequence) // An import takes them in the order of their blocks.
 
 type Signers = { key: RegistryKey; endorser?: RegistryKey; issuedAt: Timestamp }
 

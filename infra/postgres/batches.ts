@@ -12,6 +12,9 @@ export type BatchRow = {
   closed_at: Timestamp | null
   merkle_root: string | null
   visible_at: Timestamp | null
+  log_start: number | null
+  archived_leaves: number
+  imported_visible_at: Timestamp | null
 }
 
 type Sized = Pick<BatchRow, 'id' | 'leaf_count'>
@@ -117,3 +120,15 @@ export const batchesInView = async (sql: Sql): Promise<string[]> =>
   (
     await sql<{ id: string }[]>`select id from batches where id in (select document_id from placements) order by id`
   ).map(({ id }) => id)
+
+export const nextUnarchivedBatch = async (sql: Sql): Promise<BatchRow | undefined> =>
+  (
+    await sql<
+      BatchRow[]
+    >`select * from batches where archived_leaves < leaf_count and visible_at is not null order by id limit 1`
+  )[0]
+
+/** Counts only if it adjoins what is archived already. */
+export async function markArchived(sql: Sql, id: string, from: number, to: number): Promise<void> {
+  await sql`update batches set archived_leaves = ${to} where id = ${id} and archived_leaves >= ${from} and archived_leaves < ${to}`
+}

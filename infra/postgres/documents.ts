@@ -77,12 +77,20 @@ export type StoredAnchor = Omit<Anchor, 'arweave_url'>
 
 const isoTime = (sql: Sql, column: string) => sql`to_char(${sql(column)}, 'YYYY-MM-DD"T"HH24:MI:SS"Z"')`
 
+const anchorFields = (sql: Sql) => sql`
+  'arweave_tx_id', tx_id, 'arweave_block_height', block_height, 'arweave_block_hash', block_hash,
+  'arweave_block_timestamp', ${isoTime(sql, 'block_timestamp')}, 'anchored_at', ${isoTime(sql, 'block_timestamp')},
+  'final', final, 'data_item_header', data_item_header`
+
+/** SQL for every anchor that the document in `idColumn` has had, each with its stamp: JSON, or null without a block. */
+export const placementsOf = (sql: Sql, idColumn: string) => sql`(
+  select json_agg(json_strip_nulls(json_build_object(${anchorFields(sql)}, 'stamp', ${isoTime(sql, 'stamp')}))
+    order by placements.position)
+  from placements join uploads using (tx_id) where placements.document_id = ${sql(idColumn)})`
+
 /** SQL for the anchor that the document in `idColumn` had at `moment`, or has now: JSON, or null without a block. */
 export const anchorAt = (sql: Sql, idColumn: string, moment: Timestamp | 'now') => sql`(
-  select json_strip_nulls(json_build_object(
-    'arweave_tx_id', tx_id, 'arweave_block_height', block_height, 'arweave_block_hash', block_hash,
-    'arweave_block_timestamp', ${isoTime(sql, 'block_timestamp')}, 'anchored_at', ${isoTime(sql, 'block_timestamp')},
-    'final', final, 'data_item_header', data_item_header))
+  select json_strip_nulls(json_build_object(${anchorFields(sql)}))
   from placements join uploads using (tx_id)
   where placements.document_id = ${sql(idColumn)} ${moment === 'now' ? sql`` : sql`and stamp <= ${moment}`}
   order by placements.position desc limit 1)`

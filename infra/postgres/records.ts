@@ -41,15 +41,15 @@ function selecting(sql: Sql, selection: Selection) {
   return sql`batch_id = ${selection.batchId} and leaf_index >= ${selection.from} and leaf_index < ${selection.to}`
 }
 
-export type Found = { watermark: Timestamp; lagSeconds: number; records: FoundRecord[] }
+export type Found = { watermark: Timestamp; lagSeconds: number; caughtUp: boolean; records: FoundRecord[] }
 
 /**
  * The selected records that had been sent for anchoring at `asOf`, or at the watermark. Whether a record exists is
  * read from the append-only tables, never from the view, so a damaged view cannot produce a false "no opt-out".
  */
 export async function findRecords(sql: Sql, selection: Selection, asOf: Timestamp | null): Promise<Found> {
-  const rows = await sql<(FoundRecord & { watermark: Timestamp; lag: number })[]>`
-    select watermark.at as watermark, extract(epoch from clock_timestamp() - watermark.at)::float8 as lag, found.*
+  const rows = await sql<(FoundRecord & { watermark: Timestamp; lag: number; caught_up: boolean })[]>`
+    select watermark.at as watermark, extract(epoch from clock_timestamp() - watermark.at)::float8 as lag, caught_up, found.*
     from watermark left join lateral (
       select record, signature, batch_id, leaf_index,
         coalesce(visible_at <= least(${asOf}::timestamptz, watermark.at), false) as visible,
@@ -59,8 +59,8 @@ export async function findRecords(sql: Sql, selection: Selection, asOf: Timestam
       where ${selecting(sql, selection)} and sending_at <= least(${asOf}::timestamptz, watermark.at)
       order by records.submission_id
     ) as found on true`
-  const { watermark, lag } = one(rows)
-  return { watermark, lagSeconds: lag, records: rows.filter(({ record }) => record !== null) }
+  const { watermark, lag, caught_up } = one(rows)
+  return { watermark, lagSeconds: lag, caughtUp: caught_up, records: rows.filter(({ record }) => record !== null) }
 }
 
 export type BatchFacts = {

@@ -4,6 +4,7 @@
 
 import { SECOND } from '../../core/time.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
+import { OperatorError } from '../errors.ts'
 import type { Log } from '../log.ts'
 import { loop, type Stoppable } from '../loops.ts'
 import { type Database, databaseNow, one, type Sql, type Transaction } from './client.ts'
@@ -11,10 +12,28 @@ import { type Database, databaseNow, one, type Sql, type Transaction } from './c
 /** Beyond this, the watermark is too stale to pass for the present. */
 export const MAX_WATERMARK_LAG_SECONDS = 5
 
+const hasHadNoGap = (sql: Sql) =>
+  sql`caught_up and at >= clock_timestamp() - ${MAX_WATERMARK_LAG_SECONDS}::int * interval '1 second'`
+
 export async function advanceWatermark(sql: Sql): Promise<Timestamp> {
   await sql`
-    update watermark set at = date_trunc('second', clock_timestamp()) where at < date_trunc('second', clock_timestamp())`
+    update watermark set at = date_trunc('second', clock_timestamp()), caught_up = ${hasHadNoGap(sql)}
+    where at < date_trunc('second', clock_timestamp())`
   return readWatermark(sql)
+}
+
+/** False from a gap in the watermark until the database is known not to be an old backup: see replica/catch-up.ts. */
+export const isCaughtUp = async (sql: Sql): Promise<boolean> =>
+  one(await sql<{ known: boolean }[]>`select ${hasHadNoGap(sql)} as known from watermark`).known
+
+export class NotCaughtUp extends OperatorError {
+  constructor() {
+    super('nothing is signed until a running registry has compared this database with Arweave: see `akaeon status`')
+  }
+}
+
+export async function requireCaughtUp(sql: Sql): Promise<void> {
+  if (!(await isCaughtUp(sql))) throw new NotCaughtUp()
 }
 
 export const readWatermark = async (sql: Sql): Promise<Timestamp> =>

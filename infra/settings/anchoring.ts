@@ -25,6 +25,7 @@ export type AnchoringSettings = {
   dryRun: boolean
   caps: Caps
   maxPayloadBytes: number
+  maxArchiveBytes: number
   confirmations: number
   pollIntervalMs: number
   /** How long "anchor pending" shows before an upload leaves: a block's clock may be behind ours. */
@@ -52,6 +53,9 @@ const walletFile: Kind<Wallet> = {
   },
 }
 
+export const readConfirmations = ({ read }: Pick<Reader, 'read'>): number =>
+  read('ANCHORING_CONFIRMATIONS', integer(1, 50), '10')
+
 type Context = { live: boolean; anchors: boolean; batchIntervalMs: number | undefined }
 
 export function readAnchoring(
@@ -72,7 +76,8 @@ export function readAnchoring(
       monthly: cap('ANCHORING_MONTHLY_BUDGET_USD', '100'),
     },
     maxPayloadBytes: read('ANCHORING_MAX_PAYLOAD_BYTES', integer(1, MAX_BODY_BYTES), '8192'),
-    confirmations: read('ANCHORING_CONFIRMATIONS', integer(1, 50), '10'),
+    maxArchiveBytes: read('ARCHIVE_MAX_PAYLOAD_BYTES', integer(2048, MAX_BODY_BYTES), '100000'),
+    confirmations: readConfirmations({ read }),
     pollIntervalMs: read('ANCHORING_POLL_INTERVAL', duration, `${Math.min(MINUTE, window)}ms`),
     leadMs: Math.floor(Math.min(MINUTE, window / 60) / SECOND) * SECOND,
     timeoutMs: read('ARWEAVE_TIMEOUT', duration, '20s'),

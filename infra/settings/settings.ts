@@ -15,7 +15,17 @@ export type DnsSettings = {
   challengeTtlMs: number
 }
 
-export type Settings = {
+/** What a mirror reads too. */
+export type ListenerSettings = {
+  host: string
+  port: number
+  publicUrl: string | undefined
+  logLevel: string
+  rateLimits: boolean
+  trustedProxies: AddressRange[]
+}
+
+export type Settings = ListenerSettings & {
   realm: Realm
   /** Webhooks go to loopback addresses, and only there. No variable turns this on. */
   sandbox: boolean
@@ -23,18 +33,15 @@ export type Settings = {
   natsUrl: string | undefined
   natsReplicas: number
   masterKeys: Uint8Array[]
-  host: string
-  port: number
-  publicUrl: string | undefined
   metricsHost: string
   metricsPort: number | undefined
-  logLevel: string
-  rateLimits: boolean
-  trustedProxies: AddressRange[]
   degradedAfterMs: number
   webhookRetryMs: number
   webhookTimeoutMs: number
   batchIntervalMs: number
+  checkpointIntervalMs: number
+  archiveRecords: boolean
+  mirrorUrls: string[]
   dns: DnsSettings
   anchoring: AnchoringSettings
 }
@@ -95,6 +102,15 @@ const addressRanges = kinds.listOf<AddressRange>({
   },
 })
 
+export const readListener = ({ read, optional }: kinds.Reader): ListenerSettings => ({
+  host: read('HOST', hostName, '127.0.0.1'),
+  port: read('PORT', kinds.port, '8080'),
+  publicUrl: optional('PUBLIC_URL', kinds.httpUrl),
+  logLevel: read('LOG_LEVEL', logLevel, 'info'),
+  rateLimits: read('RATE_LIMITS', kinds.toggle, 'on'),
+  trustedProxies: optional('TRUSTED_PROXIES', addressRanges) ?? [],
+})
+
 const MIN_RESOLVERS = 3
 
 function readDns({ read, complain }: kinds.Reader, sandbox: boolean): DnsSettings {
@@ -125,18 +141,16 @@ export function readSettings(env: kinds.Environment, use: { anchors: boolean; sa
     natsUrl: optional('NATS_URL', natsUrl),
     natsReplicas: read('NATS_REPLICAS', kinds.integer(1, 5), '1'),
     masterKeys: read('MASTER_KEY', masterKeys),
-    host: read('HOST', hostName, '127.0.0.1'),
-    port: read('PORT', kinds.port, '8080'),
-    publicUrl: optional('PUBLIC_URL', kinds.httpUrl),
+    ...readListener(reader),
     metricsHost: read('METRICS_HOST', hostName, '127.0.0.1'),
     metricsPort: optional('METRICS_PORT', kinds.port),
-    logLevel: read('LOG_LEVEL', logLevel, 'info'),
-    rateLimits: read('RATE_LIMITS', kinds.toggle, 'on'),
-    trustedProxies: optional('TRUSTED_PROXIES', addressRanges) ?? [],
     degradedAfterMs: read('DEGRADED_AFTER', kinds.duration, '10m'),
     webhookRetryMs: read('WEBHOOK_RETRY_INTERVAL', kinds.duration, '10s'),
     webhookTimeoutMs: read('WEBHOOK_TIMEOUT', kinds.duration, '10s'),
     batchIntervalMs,
+    checkpointIntervalMs: read('CHECKPOINT_INTERVAL', kinds.duration, '24h'),
+    archiveRecords: read('ARCHIVE_RECORDS', kinds.toggle, 'off'),
+    mirrorUrls: optional('MIRROR_URLS', kinds.listOf(kinds.httpUrl)) ?? [],
     dns: readDns(reader, use.sandbox),
     anchoring: readAnchoring(reader, { live: realm.network === LIVE_NETWORK, anchors: use.anchors, batchIntervalMs }),
   }

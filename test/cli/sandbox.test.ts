@@ -8,7 +8,8 @@ import { until } from '../support/wait.ts'
 import { scratchFolder } from '../support/world.ts'
 import { descendantsOf, spawnSandbox, stillRunning } from './sandbox-process.ts'
 
-const FIELDS = 'url publisher_token lab_token webhook_secret public_key gateway_url nats_url database_url'.split(' ')
+const FIELDS =
+  'url publisher_token lab_token webhook_secret public_key gateway_url nats_url database_url feed_url'.split(' ')
 
 vi.setConfig({ testTimeout: 240_000 })
 
@@ -30,7 +31,14 @@ test.concurrent('a restart keeps everything, after Ctrl-C and after kill -9', as
   // A sandbox must ignore the settings of a real deployment in the same shell.
   const env = { DATABASE_URL: 'not ours', NATS_URL: 'not ours', NETWORK: 'staging', BATCH_INTERVAL: '200ms' }
   let sandbox = await spawnSandbox(data, { env, cleanUp })
-  const { url, nats_url: _nats, database_url: _database, gateway_url: _gateway, ...kept } = sandbox.access
+  const {
+    url,
+    nats_url: _nats,
+    database_url: _database,
+    gateway_url: _gateway,
+    feed_url: _feed,
+    ...kept
+  } = sandbox.access
   expect(Object.keys(sandbox.access)).toEqual(FIELDS)
   expect(kept.publisher_token).toMatch(/^akr_pub_test_\w{32}$/)
   expect(kept.lab_token).toMatch(/^akr_test_\w{32}$/)

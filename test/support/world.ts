@@ -82,12 +82,12 @@ export const createWorld = ({ env: overrides, blockIntervalMs = 100 }: WorldOpti
     }
 
     /** The database must have been migrated, as by any `start`. */
-    const account = (role: AccountRole) =>
-      createAccount({ database: sql, realm, vault: createVault([Buffer.from(masterKey, 'base64')]) }, { role })
+    const account = (role: AccountRole, database = sql) =>
+      createAccount({ database, realm, vault: createVault([Buffer.from(masterKey, 'base64')]) }, { role })
 
     /** A client with a new publisher and a new lab. */
-    async function client(url: string | undefined) {
-      const [publisher, lab] = await Promise.all([account('publisher'), account('lab')])
+    async function client(url: string | undefined, database = sql) {
+      const [publisher, lab] = await Promise.all([account('publisher', database), account('lab', database)])
       const at = (base: string | undefined) =>
         createClient(base as string, { publisher: publisher.token, lab: lab.token }, resolvers.publish)
       return { ...at(url), at, accounts: { publisher, lab } }

@@ -1,0 +1,33 @@
+// What the declarations of commands have in common.
+import type { Command } from 'commander'
+import { LIVE_GATEWAY, LIVE_NETWORK } from '../infra/brand.ts'
+
+/** An action from a module that is imported on use. A number that it returns is the exit code. */
+export const lazy =
+  <Name extends string>(load: () => Promise<Record<NoInfer<Name>, (...args: never[]) => unknown>>, name: Name) =>
+  async (...args: unknown[]): Promise<void> => {
+    const result = await (await load())[name](...(args as never[]))
+    if (typeof result === 'number') process.exitCode = result
+  }
+
+export const SETTINGS_FLAG = [
+  '--settings <file>',
+  'a file of NAME=value lines (default: akaeon.env, if there is one)',
+] as const
+
+/** A command that works on a registry's database. */
+export const operate = (parent: Command, usage: string, description: string): Command =>
+  parent
+    .command(usage)
+    .description(description)
+    .option('--data <folder>', "the registry's data folder, when DATABASE_URL does not name its database")
+    .option(...SETTINGS_FLAG)
+    .option('--json', 'print JSON')
+
+export const repeatable = (value: string, all: string[] = []): string[] => [...all, value]
+
+export const withTrust = (command: Command): Command =>
+  command
+    .requiredOption('--key <base64>', "the registry's public key, from a source you trust (repeatable)", repeatable)
+    .option('--gateway <url>', `an Arweave gateway (default on the live network: ${LIVE_GATEWAY})`)
+    .option('--network <name>', 'the network that the records must name', LIVE_NETWORK)
