@@ -19,7 +19,7 @@ const DRAFT_PREFIX = 'postgres.draft-'
 const SETTINGS = [
   `listen_addresses=${LOOPBACK}`,
   'unix_socket_directories=',
-  'max_connections=300',
+  'max_connections=600',
   'fsync=on',
   // Its output reaches our log, and a statement or a failing row can hold secrets.
   'log_min_error_statement=panic',

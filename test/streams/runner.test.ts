@@ -4,8 +4,10 @@ import { z } from 'zod'
 import { startNats } from '../../infra/embedded/nats.ts'
 import { withResources } from '../../infra/loops.ts'
 import { createMetrics } from '../../infra/metrics.ts'
+import { markCaughtUp } from '../../infra/postgres/imports.ts'
 import { openDatabase } from '../../infra/postgres/migrate.ts'
 import { enqueue, hurry, parkedRows, unpark } from '../../infra/postgres/outbox.ts'
+import { tickWatermark } from '../../infra/postgres/watermark.ts'
 import { topic } from '../../schemas/events.ts'
 import { connectNats } from '../../streams/connection.ts'
 import { strayLetters } from '../../streams/dead-letters.ts'
@@ -19,6 +21,8 @@ import { createDatabase, log, scratchFolder } from '../support/world.ts'
 const createRig = () =>
   withResources(async (resources) => {
     const { database } = resources.add(await openDatabase(await createDatabase()))
+    await markCaughtUp(database, 0)
+    resources.add(tickWatermark(database, log))
     const nats = resources.add(await startNats(await scratchFolder(), log))
     const bus = resources.add(await connectNats(nats.url, 1))
     resources.add(runRelay({ bus, database, log }))
