@@ -106,6 +106,16 @@ function checkCompleteness({ lookup_at }: Moment, answers: Answer[], proof: Look
   if (early) throw invalid('STATUS_MISMATCH', `record ${early.submission_id} was anchored after the lookup`)
 
   const proved = new Map(proof.names.map((name) => [name.domain, name.records]))
+  // Otherwise a withdrawal that was kept out of the log, and so from its publisher's monitor, would end an opt-out.
+  const hidden = attached.find(
+    ({ anchor, canonical_record, merkle_inclusion }) =>
+      anchor.arweave_block_timestamp <= complete_through &&
+      proved.get(canonical_record.domain)?.every(({ leaf_hash }) => leaf_hash !== merkle_inclusion.leaf_hash),
+  )
+  if (hidden) {
+    const claim = `the index, complete through ${complete_through}, leaves it out`
+    throw invalid('OMITTED_BATCH', `record ${hidden.submission_id} was anchored in time, and ${claim}`)
+  }
   const later = groupBy(proof.later_records.map(known), (record) => record.domain)
   function recordsOf(domain: string): Known[] {
     const indexed = proved.get(domain)
