@@ -29,7 +29,10 @@ let direct: Uploader
 let closeDatabase: () => Promise<void>
 
 beforeAll(async () => {
-  const arlocal = new (load('arlocal').default)(1, false, join(await scratchFolder(), 'arlocal'))
+  const folder = await scratchFolder()
+  // arlocal deletes and then writes `./logs`, and has no setting for it.
+  process.chdir(folder)
+  const arlocal = new (load('arlocal').default)(1, false, join(folder, 'arlocal'))
   // Left alone it listens on every interface, with a route that mints money.
   const listen = arlocal.app.listen.bind(arlocal.app)
   arlocal.app.listen = () => listen(0, '127.0.0.1')
@@ -47,6 +50,7 @@ afterAll(async () => {
   server.closeAllConnections()
   server.close()
   await closeDatabase()
+  process.chdir(ROOT)
 })
 
 const sign = async (data: Uint8Array, own: Tag[]) => direct.sign(data, own, await direct.quote(data.length))
