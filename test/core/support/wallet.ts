@@ -26,9 +26,9 @@ function avroTags(tags: Tag[]): Uint8Array {
   return concat(avroLong(tags.length), ...texts.flatMap((text) => [avroLong(text.length), text]), avroLong(0))
 }
 
-/** Slow: it makes an RSA-4096 key. */
-export async function newWallet(): Promise<Wallet> {
-  const jwk = await arweave.wallets.generate()
+/** Slow without the text of a wallet file: it then makes an RSA-4096 key. */
+export async function newWallet(json?: string): Promise<Wallet> {
+  const jwk = json ? JSON.parse(json) : await arweave.wallets.generate()
   return {
     address: await arweave.wallets.jwkToAddress(jwk),
     async transaction(data, tags, last_tx) {
