@@ -11,7 +11,7 @@ import {
 import { toTimestamp } from '../../core/time.ts'
 import { readIfPresent, writeAtomically } from '../../infra/embedded/files.ts'
 import { OperatorError } from '../../infra/errors.ts'
-import { fetchFrom, saveTo } from '../../infra/transparency/log-files.ts'
+import { fetchFrom, stageCopy } from '../../infra/transparency/log-files.ts'
 import { domainArgument, durationArgument, urlArgument } from '../arguments.ts'
 import { aligned, plain, print } from '../output.ts'
 import { EXIT_CODES, onlineTrust, type TrustOptions } from '../trust.ts'
@@ -72,21 +72,24 @@ export async function monitor(options: Options): Promise<number> {
   const logUrl = options.logUrl
     ? urlArgument('--log-url', options.logUrl)
     : `${urlArgument('--url', options.url ?? '')}/v1/public/log`
-  const keep = options.save ? saveTo(options.save) : undefined
-  const { memory, ...report } = await inspect({
-    ...onlineTrust(options),
-    files: { fetch: fetchFrom(logUrl), keep },
-    maxCheckpointAgeMs: durationArgument('--max-age', options.maxAge),
-    now: toTimestamp(Date.now()),
-    memory: await recall(options.state),
-    domains: options.domain?.map(domainArgument),
-  })
-  print(...(options.json ? [JSON.stringify(report)] : reportLines(report)))
-  if (memory) {
-    // The copy's checkpoint goes last, so that it never names a tile that is not there yet.
-    if (report.verdict === 'valid') await keep?.('checkpoint', utf8(memory.note))
-    await mkdir(dirname(options.state), { recursive: true })
-    await writeAtomically(options.state, JSON.stringify(memory))
+  const copy = options.save ? stageCopy(options.save) : undefined
+  try {
+    const { memory, ...report } = await inspect({
+      ...onlineTrust(options),
+      files: { fetch: fetchFrom(logUrl), keep: copy?.keep },
+      maxCheckpointAgeMs: durationArgument('--max-age', options.maxAge),
+      now: toTimestamp(Date.now()),
+      memory: await recall(options.state),
+      domains: options.domain?.map(domainArgument),
+    })
+    print(...(options.json ? [JSON.stringify(report)] : reportLines(report)))
+    if (memory) {
+      if (report.verdict === 'valid') await copy?.publish(utf8(memory.note))
+      await mkdir(dirname(options.state), { recursive: true })
+      await writeAtomically(options.state, JSON.stringify(memory))
+    }
+    return EXIT_CODES[report.verdict]
+  } finally {
+    await copy?.discard()
   }
-  return EXIT_CODES[report.verdict]
 }

@@ -5,15 +5,14 @@ import { arweaveId, type Timestamp } from '../../schemas/primitives.ts'
 import type { CanonicalRecord } from '../../schemas/records.ts'
 import type { Gateway } from '../arweave/gateway.ts'
 import { covers } from '../domain.ts'
-import { type LogHead, logOrigin, openNote } from '../log/note.ts'
+import type { LogHead } from '../log/note.ts'
 import type { LogFiles } from '../log/reader.ts'
-import { statementHash } from '../messages.ts'
-import { type Context, createContext, type VerifierOptions } from '../verify/context.ts'
-import { NEWS_DELAY } from '../verify/proof.ts'
-import { invalid, undetermined, type Verdict } from '../verify/report.ts'
+import { createContext, type VerifierOptions } from '../verify/context.ts'
+import { undetermined, type Verdict } from '../verify/report.ts'
 import { chainOf, compareBatches, readAnchored } from './arweave.ts'
 import { collectProblems, type Note, type Problem } from './findings.ts'
-import { replayLog, type SignedHead } from './replay.ts'
+import { compareRemembered, openRemembered, openServed, placeServed } from './heads.ts'
+import { replayLog } from './replay.ts'
 
 /** What one run leaves for the next. */
 export const monitorMemory = z.object({
@@ -40,27 +39,13 @@ export type MonitorReport = {
   verdict: Verdict
   problems: Problem[]
   log?: LogHead
+  /** Of the newest checkpoint that the served log reaches: `records` lacks nothing up to then. */
   complete_through?: Timestamp
   checkpoints: number
   batches: number
   records: Sighting[]
   /** Present unless something was found wrong, or the log could not be read. */
   memory?: MonitorMemory
-}
-
-async function openHead(context: Context, note: string, what: string): Promise<SignedHead> {
-  const keys = ((await context.trust()).catalog?.keys ?? []).map(({ public_key }) => public_key)
-  const head = openNote(note, keys)
-  if (!head) {
-    const looksSigned = note.includes('\n\n— ') && !(await context.trust()).compromise
-    throw looksSigned
-      ? invalid('BAD_SIGNATURE', `no key of this registry signed ${what}`)
-      : undetermined('LOG_UNAVAILABLE', `${what} cannot be read`)
-  }
-  if (head.origin !== logOrigin(context.realm, keys[0] as string))
-    throw invalid('BAD_CHECKPOINT', `${what} is of the log ${head.origin}`)
-  const { publicKey: _signer, ...log } = head
-  return { head: log, signed: note }
 }
 
 const isRelated = (record: CanonicalRecord, domain: string): boolean =>
@@ -70,54 +55,35 @@ async function inspect(options: MonitorOptions, report: MonitorReport, note: Not
   const { gateway, files, now, memory, domains = [] } = options
   const context = createContext(options)
   // The note is read first, so that whatever it covers has been anchored when the gateway is asked.
-  const bytes = await files.fetch('checkpoint')
+  const [fetched] = await Promise.allSettled([files.fetch('checkpoint')])
   const anchored = await readAnchored(context, gateway, memory?.other_tx_ids ?? [], note)
   const chain = chainOf(anchored.checkpoints, note)
   const latest = chain.at(-1)?.document
-  Object.assign(report, {
-    checkpoints: chain.length,
-    batches: anchored.batches.length,
-    complete_through: latest?.complete_through,
-  })
+  report.checkpoints = chain.length
+  report.batches = new Set(anchored.batches.map(({ document }) => document.batch_id)).size
   compareBatches(anchored.batches, chain, note)
   if (latest && Date.parse(now) - Date.parse(latest.complete_through) > context.maxCheckpointAgeMs) {
     note(undetermined('STALE_CHECKPOINT', `the newest checkpoint is complete only through ${latest.complete_through}`))
   }
-  const rival = memory?.checkpoint && chain[memory.checkpoint.sequence - 1]
-  if (memory?.checkpoint && rival && statementHash(rival.document) !== statementHash(memory.checkpoint)) {
-    note(
-      invalid('FORKED_LOG', `checkpoint ${rival.document.sequence} is not the one seen before`),
-      memory.checkpoint,
-      rival,
-    )
-  }
+  const before = memory && (await openRemembered(context, memory.note))
+  if (memory?.checkpoint) compareRemembered(memory.checkpoint, chain, note)
 
-  if (!bytes) throw undetermined('LOG_UNAVAILABLE', 'the log serves no checkpoint')
-  const text = new TextDecoder().decode(bytes)
-  const served = await openHead(context, text, 'the served checkpoint')
-  const before = memory && (await openHead(context, memory.note, 'the remembered checkpoint'))
+  // Only now: a registry must not escape what Arweave shows by taking its log down.
+  if (fetched.status === 'rejected') throw fetched.reason
+  if (!fetched.value) throw undetermined('LOG_UNAVAILABLE', 'the log serves no checkpoint')
+  const text = new TextDecoder().decode(fetched.value)
+  const served = await openServed(context, text)
   report.log = served.head
-  const withheld = chain.find(
-    ({ document, mined_at }) =>
-      document.log.size > served.head.size && Date.parse(now) - Date.parse(mined_at) > NEWS_DELAY,
-  )
-  const reached = Math.max(withheld?.document.log.size ?? 0, before?.head.size ?? 0)
-  if (reached > served.head.size)
-    note(undetermined('LOG_UNAVAILABLE', `the log has had ${reached} records, and only ${served.head.size} are served`))
-  if (served.head.size > (latest?.log.size ?? 0)) {
-    note(
-      undetermined(
-        'ANCHOR_NOT_FOUND',
-        `the gateway has no checkpoint for the served log of ${served.head.size} records yet`,
-      ),
-    )
-  }
+  placeServed({ served, before, chain, now }, note)
 
   const onRecord = (record: CanonicalRecord, log_index: number): void => {
-    if (domains.some((domain) => isRelated(record, domain)))
-      report.records.push({ log_index, is_new: log_index >= (before?.head.size ?? 0), record })
+    if (!domains.some((domain) => isRelated(record, domain))) return
+    report.records.push({ log_index, is_new: log_index >= (before?.head.size ?? 0), record })
   }
   await replayLog({ files, served, chain, remembered: before ? [before] : [], onRecord }, note)
+  const replayed = chain.findLast(({ document }) => document.log.size <= served.head.size)
+  report.complete_through = replayed?.document.complete_through
+
   const isOlder = before && before.head.size > served.head.size
   const newest = (latest?.sequence ?? 0) >= (memory?.checkpoint?.sequence ?? 0) ? latest : memory?.checkpoint
   return {
@@ -132,6 +98,7 @@ export async function monitor(options: MonitorOptions): Promise<MonitorReport> {
   const { problems, note, attempt } = collectProblems()
   const report: MonitorReport = { verdict: 'valid', problems, checkpoints: 0, batches: 0, records: [] }
   const memory = await attempt(inspect(options, report, note))
-  if (problems.some(({ verdict }) => verdict === 'invalid')) return { ...report, verdict: 'invalid' }
+  if (problems.some(({ verdict }) => verdict === 'invalid'))
+    return { ...report, verdict: 'invalid', complete_through: undefined }
   return { ...report, verdict: problems.length > 0 ? 'undetermined' : 'valid', memory }
 }

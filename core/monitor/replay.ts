@@ -52,45 +52,45 @@ export async function replayLog({ files, served, chain, remembered, onRecord }: 
   // A fault spoils every later root, and the first is the one worth reporting.
   const sound = { log: true, index: true }
 
-  function compareRoots(): void {
-    const size = log.size()
-    const other = sound.log && heads.get(size)?.find(({ head }) => head.root_sha256_hex !== toHex(log.root()))
-    if (other) {
-      note(
-        invalid('FORKED_LOG', `the served log does not extend the log of ${size} records that the registry signed`),
-        other.signed,
-        served.signed,
-      )
-      sound.log = false
-    }
+  function compareLog(size: number): void {
+    const other = heads.get(size)?.find(({ head }) => head.root_sha256_hex !== toHex(log.root()))
+    if (!other) return
+    const problem = `the served log does not extend the log of ${size} records that the registry signed`
+    note(invalid('FORKED_LOG', problem), other.signed, served.signed)
+    sound.log = false
+  }
+
+  function compareBatch(size: number): void {
     const ended = batchEnds.get(size)
-    if (sound.log && ended && toHex(batchTree.root()) !== ended.batch.merkle_root_sha256_hex) {
-      note(
-        invalid(
-          'BATCH_MISMATCH',
-          `the log's entries from ${ended.batch.log_start} do not make the root of batch ${ended.batch.batch_id}`,
-        ),
-        ended.mined,
-      )
+    if (!ended) return
+    const { batch_id, log_start, merkle_root_sha256_hex } = ended.batch
+    if (toHex(batchTree.root()) !== merkle_root_sha256_hex) {
+      const problem = `the log's entries from ${log_start} do not make the root of batch ${batch_id}`
+      note(invalid('BATCH_MISMATCH', problem), ended.mined)
     }
-    if (ended) batchTree = growingTree(rfc6962)
-    const wrong =
-      sound.log &&
-      sound.index &&
-      checkpoints.get(size)?.find(({ document }) => document.index.root_sha256_hex !== toHex(index.root()))
+    batchTree = growingTree(rfc6962)
+  }
+
+  function compareIndex(size: number): void {
+    const root = toHex(index.root())
+    const wrong = checkpoints
+      .get(size)
+      ?.find(({ document }) => document.index.depth !== INDEX_DEPTH || document.index.root_sha256_hex !== root)
     if (!wrong) return
     const { sequence, index: claimed } = wrong.document
+    const problem = `the first ${size} records make the index ${root}, not that of checkpoint ${sequence}`
+    const finding =
+      claimed.depth === INDEX_DEPTH
+        ? invalid('BAD_CHECKPOINT', problem)
+        : undetermined('LOG_UNAVAILABLE', `this release cannot rebuild an index of depth ${claimed.depth}`)
+    note(finding, wrong)
     sound.index = false
-    if (claimed.depth !== INDEX_DEPTH)
-      note(undetermined('LOG_UNAVAILABLE', `this release cannot rebuild an index of depth ${claimed.depth}`))
-    else
-      note(
-        invalid(
-          'BAD_CHECKPOINT',
-          `the first ${size} records make the index ${toHex(index.root())}, not that of checkpoint ${sequence}`,
-        ),
-        wrong,
-      )
+  }
+
+  function compareRoots(): void {
+    if (sound.log) compareLog(log.size())
+    if (sound.log) compareBatch(log.size())
+    if (sound.log && sound.index) compareIndex(log.size())
   }
 
   let pending: (LogEntry & { record: CanonicalRecord })[] = []

@@ -1,10 +1,10 @@
 // A log's files as an outsider gets them, and a copy of them on disk for a plain file server.
-import { mkdir } from 'node:fs/promises'
+import { mkdir, rename, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { LogFiles } from '../../core/log/reader.ts'
 import { SECOND } from '../../core/time.ts'
 import { undetermined } from '../../core/verify/report.ts'
-import { writeAtomically } from '../embedded/files.ts'
+import { randomHex, writeAtomically } from '../embedded/files.ts'
 import { describeError } from '../errors.ts'
 import { requestPatiently } from '../http.ts'
 
@@ -31,3 +31,30 @@ export const saveTo =
     await mkdir(dirname(join(folder, path)), { recursive: true })
     await writeAtomically(join(folder, path), bytes, 0o644)
   }
+
+export type LogCopy = {
+  keep: NonNullable<LogFiles['keep']>
+  publish(note: Uint8Array): Promise<void>
+  discard(): Promise<void>
+}
+
+/** A fork's tiles fit its own checkpoint too, so they wait aside until the whole log has been judged. */
+export function stageCopy(folder: string): LogCopy {
+  const aside = join(folder, `.incoming-${randomHex(6)}`)
+  const paths: string[] = []
+  return {
+    async keep(path, bytes) {
+      await saveTo(aside)(path, bytes)
+      paths.push(path)
+    },
+    async publish(note) {
+      for (const path of paths) {
+        await mkdir(dirname(join(folder, path)), { recursive: true })
+        await rename(join(aside, path), join(folder, path))
+      }
+      // Last, so that it never names a tile that is not there yet.
+      await saveTo(folder)('checkpoint', note)
+    },
+    discard: () => rm(aside, { recursive: true, force: true }),
+  }
+}

@@ -1,9 +1,6 @@
 // Proofs for lookups, against the newest anchored checkpoint.
-import { applyWithdrawals } from '../../core/answers.ts'
-import { toHex } from '../../core/bytes.ts'
-import { selfAndAncestors } from '../../core/domain.ts'
-import { groupBy } from '../../core/group.ts'
-import { type IndexPage, indexEntry, openIndex, pagesFor } from '../../core/log/domain-index.ts'
+import { type IndexPage, openIndex, pagesFor } from '../../core/log/domain-index.ts'
+import { namesToProve, proveAnswers } from '../../core/log/prove.ts'
 import { type TileAddress, tileKey } from '../../core/merkle/tiles.ts'
 import type { Answer, Bundle, LookupProof } from '../../schemas/evidence.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
@@ -41,35 +38,12 @@ export function createProver(database: Database, evidence: Evidence): Prover {
     const anchored = await checkpointAt(watermark)
     if (!anchored) return undefined
     const { checkpoint } = anchored
-    const domains = [...new Set(answers.flatMap(({ domain }) => selfAndAncestors(domain)))]
     const batchIds = [...new Set(bundles.map(({ batch_id }) => batch_id as string))]
     const [pages, logStarts] = await Promise.all([
-      loadPages(checkpoint.sequence, pagesFor(domains)),
+      loadPages(checkpoint.sequence, pagesFor(namesToProve(answers))),
       batchIds.length > 0 ? logStartsOf(database, batchIds) : new Map<string, number>(),
     ])
-    const index = openIndex(pages)
-    if (toHex(index.root()) !== checkpoint.index.root_sha256_hex)
-      throw new Error('the index does not match its checkpoint')
-
-    const position = ({ batch_id, merkle_inclusion }: Bundle): number =>
-      (logStarts.get(batch_id as string) ?? checkpoint.log.size) + merkle_inclusion.leaf_index
-    const isLogged = (bundle: Bundle): boolean => position(bundle) < checkpoint.log.size
-    const logged = bundles.filter(isLogged).sort((a, b) => position(a) - position(b))
-    const histories = groupBy(logged, ({ canonical_record }) => canonical_record.domain)
-    const shown = new Set(answers.flatMap(({ optouts }) => optouts.map(({ submission_id }) => submission_id)))
-    return {
-      checkpoint,
-      anchor: evidence.link(anchored.anchor),
-      names: domains.map((domain) => ({
-        domain,
-        records: (histories.get(domain) ?? []).map((own) =>
-          indexEntry(own.canonical_record, own.merkle_inclusion.leaf_hash),
-        ),
-        ...index.prove(domain),
-      })),
-      later_records: applyWithdrawals(bundles).filter(
-        (bundle) => !isLogged(bundle) && !shown.has(bundle.submission_id),
-      ),
-    }
+    const source = { checkpoint, anchor: evidence.link(anchored.anchor), index: openIndex(pages), logStarts }
+    return proveAnswers(source, answers, bundles)
   }
 }
