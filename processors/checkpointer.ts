@@ -19,8 +19,8 @@ import type { Processor } from '../streams/processor.ts'
 
 type Deps = Authority & { checkpointIntervalMs: number; archiveRecords: boolean }
 
-/** So that a checkpoint, which every proof carries, stays small when a backlog drains. */
-const BATCHES_PER_CHECKPOINT = 8
+/** So that a checkpoint, which every proof carries, stays small when a backlog drains: see bench/proof-size.ts. */
+export const BATCHES_PER_CHECKPOINT = 4
 
 /** With no new batch: the first one, the daily one, and one under each new key. */
 async function isDueAnyway(
