@@ -3,6 +3,7 @@ import type { Hono } from 'hono'
 import { Gauge, Registry } from 'prom-client'
 import { type Figures, readFigures, readLag } from '../infra/postgres/health.ts'
 import { spentLately } from '../infra/postgres/uploads.ts'
+import { isCaughtUp } from '../infra/postgres/watermark.ts'
 import { serveRoutes } from './app.ts'
 import type { ApiDeps, ApiEnv } from './route.ts'
 import { healthRoutes } from './routes/health.ts'
@@ -34,6 +35,7 @@ async function registryGauges({ database, settings }: ApiDeps): Promise<string> 
     new Gauge({ name: `akaeon_${name}`, help, labelNames, registers: [registry] })
 
   for (const [name, help] of Object.entries(FIGURES)) gauge(name, help).set(figures[name as keyof typeof FIGURES])
+  gauge('caught_up', 'Whether the database is known not to be an old backup.').set(Number(await isCaughtUp(database)))
   const waiting = gauge('consumer_lag_messages', 'Work that is due and not done.', 'subject')
   const oldest = gauge('consumer_lag_seconds', 'How long the oldest such work has been due.', 'subject')
   for (const { subject, messages, oldest_seconds } of lag) {

@@ -18,6 +18,11 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: "The moment that lookups describe has stopped." }
+      - alert: AkaeonCatchingUp
+        expr: min(akaeon_caught_up) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: "The registry signs nothing until it has caught up." }
       - alert: AkaeonConsumerLag
         expr: max by (subject) (akaeon_consumer_lag_seconds) > 300
         for: 5m
