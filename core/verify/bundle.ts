@@ -155,7 +155,8 @@ async function checkReattestation(
   { anchor, leaf_index, merkle_proof }: NonNullable<Bundle['reattestation']>,
 ): Promise<string> {
   const trust = await context.trust()
-  const { owner, json } = await context.document(anchor)
+  // As for a checkpoint: a restore from Arweave alone loses a Turbo item's header.
+  const { owner, json } = await (anchor.data_item_header === '' ? context.indexed(anchor) : context.document(anchor))
   const statement = reattestation.safeParse(json).data
   if (!statement) throw invalid('BATCH_MISMATCH', `transaction ${anchor.arweave_tx_id} holds no re-attestation`)
   requireRealm(context.realm, statement)
