@@ -2,7 +2,7 @@
 import { createPublicApi } from '../api/app.ts'
 import type { PublicDeps } from '../api/route.ts'
 import { createContext } from '../core/verify/context.ts'
-import { Finding } from '../core/verify/report.ts'
+import { Finding, undetermined } from '../core/verify/report.ts'
 import { describeError, OperatorError } from '../infra/errors.ts'
 import { createEvidence } from '../infra/evidence.ts'
 import { listen } from '../infra/listen.ts'
@@ -10,6 +10,7 @@ import type { Log } from '../infra/log.ts'
 import { backoff, loop, type Resources, type Stoppable, withResources } from '../infra/loops.ts'
 import { createMetrics } from '../infra/metrics.ts'
 import type { Database } from '../infra/postgres/client.ts'
+import { halfImportedBatches } from '../infra/postgres/imports.ts'
 import { allKeys } from '../infra/postgres/keys.ts'
 import { prunePages } from '../infra/postgres/log.ts'
 import { claimDatabase, openDatabase } from '../infra/postgres/migrate.ts'
@@ -38,7 +39,15 @@ export async function openCopy(resources: Resources, { from, trust, log, databas
     throw new OperatorError("this is a registry's own database: a mirror needs one to itself")
   }
   const follower: Follower = { database, log, resumes: false, newContext: () => createContext(trust) }
-  return { database, sync: (stopping) => follow(follower, source, stopping) }
+
+  async function sync(stopping?: AbortSignal): Promise<number> {
+    const position = await follow(follower, source, stopping)
+    const [unfinished] = await halfImportedBatches(database)
+    if (!unfinished || stopping?.aborted) return position
+    const where = `position ${position + 1} of ${source.name}`
+    throw undetermined('LOG_UNAVAILABLE', `${where}: the feed ends before the last records of batch ${unfinished}`)
+  }
+  return { database, sync }
 }
 
 /** With its code, where a check failed. */

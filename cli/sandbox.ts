@@ -9,7 +9,7 @@ import { createAccount } from '../infra/credentials.ts'
 import { holdDataFolder } from '../infra/embedded/data-folder.ts'
 import { keptSecret, readIfPresent, writeAtomically } from '../infra/embedded/files.ts'
 import { OperatorError } from '../infra/errors.ts'
-import { backUpKeys, parseKeyBackup } from '../infra/keys/backup.ts'
+import { backUpKeys, type KeyBackup, parseKeyBackup } from '../infra/keys/backup.ts'
 import { newMasterKey } from '../infra/keys/vault.ts'
 import { createLog } from '../infra/log.ts'
 import { withResources } from '../infra/loops.ts'
@@ -106,9 +106,21 @@ async function keptAccounts({ deps }: Registry, file: string): Promise<Accounts>
   return accounts
 }
 
+const keptKeys = async (folder: string): Promise<KeyBackup | undefined> =>
+  parseKeyBackup(utf8((await readIfPresent(join(folder, KEY_BACKUP_FILE))) ?? ''))
+
+/** It only adds: after a restore that stopped half way, the file has the one copy of the key. */
+async function keepKeys({ deps }: Registry, folder: string): Promise<void> {
+  const backup = await backUpKeys(deps.database)
+  const isOnlyKept = ({ public_key }: KeyBackup['keys'][number]): boolean =>
+    !backup.keys.some((key) => key.public_key === public_key)
+  const keys = [...((await keptKeys(folder))?.keys.filter(isOnlyKept) ?? []), ...backup.keys]
+  await writeAtomically(join(folder, KEY_BACKUP_FILE), JSON.stringify({ ...backup, keys }))
+}
+
 /** A new database would make a new key, and start a second history beside the one that the gateway holds. */
 async function requireDatabase(folder: string): Promise<void> {
-  const backup = parseKeyBackup(utf8((await readIfPresent(join(folder, KEY_BACKUP_FILE))) ?? ''))
+  const backup = await keptKeys(folder)
   if (!backup || existsSync(join(folder, 'postgres'))) return
   const restore = `akaeon restore --data ${folder} --network ${SANDBOX_NETWORK} --key ${backup.keys.at(-1)?.public_key ?? 'KEY'}`
   throw new OperatorError(`the sandbox's database is gone: delete ${folder} to start afresh, or run \`${restore}\``)
@@ -141,7 +153,9 @@ export const startSandbox = (options: { data: string; port: string; env: Environ
         sandboxRoutes: sandboxRoutes({ resolvers, gateway }),
       }),
     )
-    await writeAtomically(join(folder, KEY_BACKUP_FILE), JSON.stringify(await backUpKeys(registry.deps.database)))
+    await keepKeys(registry, folder)
+    // The key may have been rotated since.
+    resources.add({ stop: () => keepKeys(registry, folder).catch((err) => log.warn({ err }, 'no backup of the keys')) })
     const accounts = await keptAccounts(registry, join(folder, 'tokens.json'))
     const access: Access = {
       url: registry.url as string,

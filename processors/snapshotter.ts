@@ -1,14 +1,13 @@
-import { toHex } from '../core/bytes.ts'
 import { SNAPSHOT_TYPE } from '../core/log/checkpoint.ts'
-import { batchListTree } from '../core/records.ts'
 import { signStatement } from '../core/signing.ts'
 import { DAY, SECOND, toTimestamp } from '../core/time.ts'
 import { type Authority, publish } from '../infra/governance/documents.ts'
 import { lock, type Transaction } from '../infra/postgres/client.ts'
 import { readSwitches } from '../infra/postgres/deployment.ts'
 import { isScheduled } from '../infra/postgres/outbox.ts'
-import { batchesAsOf, findSnapshot, lastSnapshotTime } from '../infra/postgres/snapshots.ts'
+import { findSnapshot, lastSnapshotTime } from '../infra/postgres/snapshots.ts'
 import { readWatermark } from '../infra/postgres/watermark.ts'
+import { manifestAsOf } from '../infra/replica/manifests.ts'
 import type { Snapshot } from '../schemas/checkpoint.ts'
 import { type EventOf, type Outgoing, snapshotDue } from '../schemas/events.ts'
 import type { Timestamp } from '../schemas/primitives.ts'
@@ -38,12 +37,7 @@ export const snapshotter = ({ realm, keyring }: Authority): Processor<EventOf<ty
     const next = await schedule(tx, midnightAfter(as_of))
     if (await findSnapshot(tx, as_of)) return [next]
     const key = await keyring.current(tx)
-    const batches = await batchesAsOf(tx, as_of)
-    const manifest = {
-      batch_count: batches.length,
-      record_count: batches.reduce((sum, { leaf_count }) => sum + leaf_count, 0),
-      batches_root_sha256_hex: toHex(batchListTree(realm.app, batches).root()),
-    }
+    const manifest = await manifestAsOf(tx, realm.app, as_of)
     const snapshot: Snapshot = await signStatement(key, {
       version: 1,
       type: SNAPSHOT_TYPE,

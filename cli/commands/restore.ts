@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { createContext } from '../../core/verify/context.ts'
 import { holdDataFolder } from '../../infra/embedded/data-folder.ts'
 import { describeError, OperatorError } from '../../infra/errors.ts'
 import { type KeyBackup, parseKeyBackup, restoreKeys } from '../../infra/keys/backup.ts'
@@ -25,7 +26,7 @@ import { KEY_BACKUP_FILE, MASTER_KEY_FILE, SERVE_FOLDER } from '../folders.ts'
 import { describeRefusal } from '../mirror.ts'
 import { show } from '../output.ts'
 import { embedServers } from '../servers.ts'
-import { GATEWAY_TIMEOUT_MS, onlineTrust, type TrustOptions } from '../trust.ts'
+import { GATEWAY_TIMEOUT_MS, type OnlineTrust, onlineTrust, type TrustOptions } from '../trust.ts'
 
 type Options = Target & TrustOptions & { from?: string; keys?: string; abandon?: string[] }
 
@@ -53,6 +54,14 @@ async function withSandboxDefaults(
   return { ...options, gateway, keys: options.keys ?? join(folder, KEY_BACKUP_FILE) }
 }
 
+/** Before the database is touched: a mistyped --network would claim it for good. */
+async function requireCatalog(trust: OnlineTrust): Promise<void> {
+  const { catalog } = await createContext(trust)
+    .trust()
+    .catch((error) => Promise.reject(new OperatorError(describeRefusal(error))))
+  if (!catalog) throw new OperatorError('the gateway has no key catalog for this key: check --key and --network')
+}
+
 async function run(resources: Resources, given: Options): Promise<void> {
   const malformed = given.abandon?.find((id) => !arweaveId.safeParse(id).success)
   if (malformed !== undefined)
@@ -64,9 +73,11 @@ async function run(resources: Resources, given: Options): Promise<void> {
   const databaseUrl = given.data ? undefined : serverUrls(env).databaseUrl
   const folder = databaseUrl ? undefined : resources.add(await holdDataFolder(given.data ?? SERVE_FOLDER)).path
   const options = await withSandboxDefaults(resources, folder, given)
-  const { app, network, trustedKeys: pinned, gatewayUrl } = onlineTrust(options)
+  const trust = onlineTrust(options)
+  const { app, network, trustedKeys: pinned, gatewayUrl } = trust
   const backup = options.keys ? await readBackup(options.keys) : undefined
   const mirrors = options.from ? [await openFeed(resources, options.from)] : []
+  await requireCatalog(trust)
 
   const log = createLog('error')
   const url =

@@ -31,7 +31,10 @@ export const knownDocument = async (
       order by position limit 1`
   )[0]
 
-/** Returns the round of the last upload's send-and-confirm loop. An imported upload has no bytes to send again. */
+/**
+ * Returns the round of the last upload's send-and-confirm loop. An imported upload has no bytes to send again, so if its
+ * block is orphaned it must expire and be signed anew. It was signed no later than that block.
+ */
 export async function importPlacements(tx: Transaction, id: string, placements: Placement[], sendingAt: Timestamp) {
   for (const placement of placements) {
     const {
@@ -42,8 +45,9 @@ export async function importPlacements(tx: Transaction, id: string, placements: 
       final = false,
     } = placement
     await tx`
-      insert into uploads (tx_id, document_id, attempt, mode, bytes, data_item_header)
-      select ${txId}, ${id}, count(*), ${header === undefined ? 'DIRECT' : 'TURBO'}, '', ${header ?? null}
+      insert into uploads (tx_id, document_id, attempt, mode, bytes, data_item_header, signed_at_height)
+      select ${txId}, ${id}, count(*), ${header === undefined ? 'DIRECT' : 'TURBO'}, '', ${header ?? null},
+        ${header === undefined ? height : null}::int
       from uploads where document_id = ${id} on conflict (tx_id) do nothing`
     await tx`
       insert into placements (document_id, stamp, tx_id, block_hash, block_height, block_timestamp, final)

@@ -83,8 +83,14 @@ async function compareWith(options: CatchUp, gateway: Gateway): Promise<number> 
       silentMirror = error
       continue
     }
-    await behind(`the mirror ${mirror.name} has documents that this database lacks`)
-    await follow(follower, mirror)
+    try {
+      await behind(`the mirror ${mirror.name} has documents that this database lacks`)
+      await follow(follower, mirror)
+    } catch (error) {
+      // The next gateway can check the same documents.
+      if (error instanceof GatewayError) unanswered(error)
+      throw error
+    }
   }
 
   // An imported catalog can name more wallets, and more can be mined meanwhile: look until nothing is new.
@@ -92,8 +98,7 @@ async function compareWith(options: CatchUp, gateway: Gateway): Promise<number> 
     const stored = (await readCatalogs(database)).flatMap(({ catalog }) => catalog.wallets)
     const chained = pinned ? ((await follower.newContext().trust()).catalog?.wallets ?? []) : []
     const wallets = [...new Set([...stored, ...chained, ...(options.wallet ? [options.wallet] : [])])]
-    if (pinned && wallets.length === 0)
-      throw new OperatorError('the gateway has no key catalog for this key: check --key and --network')
+    if (pinned && chained.length === 0) throw new OperatorError('the gateway has no key catalog for the pinned key')
     const scan = wallets.length > 0 ? await scanWallets(database, gateway, realm, wallets).catch(unanswered) : undefined
     const unknown = scan?.unsettled.filter(({ is_ours }) => !is_ours) ?? []
     const [unfinished] = await halfImportedBatches(database)
@@ -107,15 +112,20 @@ async function compareWith(options: CatchUp, gateway: Gateway): Promise<number> 
   }
 }
 
-/** Asks every gateway that answers, since any one may lag. Throws unless the database is then up to date. */
-export async function catchUp(options: CatchUp): Promise<void> {
+/**
+ * Asks every gateway that answers, since any one may lag. Throws unless the database is then up to date. `objectors`
+ * are the gateways that showed us behind at an earlier try: their silence is not made up for by one that knows less.
+ */
+export async function catchUp(options: CatchUp, objectors = new Set<string>()): Promise<void> {
   const heights: number[] = []
   let silence: unknown
   for (const url of options.gateways) {
     try {
       heights.push(await compareWith(options, readGateway(gatewayTransport(url, options.timeoutMs))))
+      objectors.delete(url)
     } catch (error) {
-      if (!(error instanceof Unanswered)) throw error
+      if (!(error instanceof Unanswered)) objectors.add(url)
+      if (objectors.has(url)) throw error
       silence = error
     }
   }
@@ -138,6 +148,7 @@ const START_UP_PATIENCE_MS = 3 * SECOND
 /** Compares once at start, and again whenever the registry is in doubt. Resolves after the first try, or a short wait. */
 export async function keepCaughtUp(options: CatchUp): Promise<Stoppable> {
   const { database, log } = options
+  const objectors = new Set<string>()
   let failures = 0
   let compared = false
   let tried = (): void => undefined
@@ -150,7 +161,7 @@ export async function keepCaughtUp(options: CatchUp): Promise<Stoppable> {
     if (compared && !inDoubt) return SECOND / 4
     const stopped = new Promise<void>((resolve) => stopping.addEventListener('abort', () => resolve(), { once: true }))
     try {
-      await Promise.race([catchUp(options), stopped])
+      await Promise.race([catchUp(options, objectors), stopped])
       compared = true
       failures = 0
       return 0

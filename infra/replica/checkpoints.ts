@@ -2,7 +2,7 @@ import { canonicalJson } from '../../core/canonical-json.ts'
 import { chainProblem } from '../../core/log/checkpoint.ts'
 import { invalid } from '../../core/verify/report.ts'
 import type { Checkpoint } from '../../schemas/checkpoint.ts'
-import { findBatch } from '../postgres/batches.ts'
+import { findBatch, markVisible } from '../postgres/batches.ts'
 import type { Transaction } from '../postgres/client.ts'
 import { lastCheckpoint, placeInLog, readLogState } from '../postgres/log.ts'
 import { currentRoots, extendLog } from '../transparency/sequencing.ts'
@@ -19,7 +19,7 @@ export async function replayCheckpoint(tx: Transaction, checkpoint: Checkpoint):
       `${name}: ${problem}`,
     )
 
-  for (const { batch_id, log_start, leaf_count, merkle_root_sha256_hex } of checkpoint.batches) {
+  for (const { batch_id, log_start, leaf_count, merkle_root_sha256_hex, visible_at } of checkpoint.batches) {
     const batch = await findBatch(tx, batch_id)
     if (!batch?.visible_at)
       throw invalid('BAD_CHECKPOINT', `${name} names batch ${batch_id}, whose records have not all come`)
@@ -28,6 +28,8 @@ export async function replayCheckpoint(tx: Transaction, checkpoint: Checkpoint):
       throw invalid('FORKED_LOG', `${name} gives batch ${batch_id} another root, size or place`)
     }
     await placeInLog(tx, batch_id, log_start)
+    // This stamp is signed, and the one that came with the batch was not.
+    if (batch.visible_at !== visible_at) await markVisible(tx, batch_id, visible_at)
   }
 
   const state = await readLogState(tx)

@@ -3,38 +3,38 @@
 import { canonicalJson } from '../../core/canonical-json.ts'
 import { groupBy } from '../../core/group.ts'
 import { tryParseJson } from '../../core/json.ts'
-import { later, SECOND } from '../../core/time.ts'
+import { earlier, later } from '../../core/time.ts'
 import type { Context } from '../../core/verify/context.ts'
 import { requireAnchored } from '../../core/verify/documents.ts'
 import { parseDocument, type RegistryDocument, requireAuthentic, requireRun } from '../../core/verify/history.ts'
-import { invalid, undetermined } from '../../core/verify/report.ts'
+import { invalid } from '../../core/verify/report.ts'
 import { anchorSent, batchVisible } from '../../schemas/events.ts'
-import type { DocumentMessage, Placement, RecordRun } from '../../schemas/feed.ts'
+import type { Placement, RecordRun } from '../../schemas/feed.ts'
 import type { BatchPayload, RegistrySignature } from '../../schemas/records.ts'
 import { linkReattestations } from '../governance/reattestation.ts'
+import { WIND_DOWN_TYPE } from '../governance/wind-down.ts'
 import { newId } from '../ids.ts'
-import { sleep } from '../loops.ts'
 import * as batches from '../postgres/batches.ts'
-import { type Database, databaseNow, inTransaction, lock, type Transaction } from '../postgres/client.ts'
+import { type Database, inTransaction, lock, type Transaction } from '../postgres/client.ts'
+import { markWindingDown } from '../postgres/deployment.ts'
 import { insertDocument } from '../postgres/documents.ts'
 import { announcePlacement } from '../postgres/feed.ts'
 import * as imports from '../postgres/imports.ts'
+import { allKeys } from '../postgres/keys.ts'
 import { insertCheckpoint } from '../postgres/log.ts'
 import { enqueue } from '../postgres/outbox.ts'
 import { insertNewRecords } from '../postgres/records.ts'
 import { growTree } from '../postgres/trees.ts'
 import { makeVisible, projectLeaves } from '../projection.ts'
 import { replayCheckpoint } from './checkpoints.ts'
+import { requireManifest } from './manifests.ts'
+import { newPlacements, type Placed, requireOwnTransactions, requirePastStamps } from './placements.ts'
 
 /** With `resumes`, this database will run the pipeline, which takes over whatever is unfinished. A mirror's will not. */
 export type Replica = { database: Database; resumes: boolean }
-export type Incoming = Pick<DocumentMessage, 'body' | 'placements' | 'sending_at' | 'visible_at'> & {
-  document_id?: string
-}
+export type Incoming = Placed & { document_id?: string }
 
 const keyNumber = ({ version }: RegistrySignature): number => Number(version.slice(1))
-const sameBlock = (a: Placement, b: Placement): boolean =>
-  a.arweave_tx_id === b.arweave_tx_id && a.arweave_block_hash === b.arweave_block_hash
 
 const inTurn = <T>({ database }: Replica, work: (tx: Transaction) => Promise<T>): Promise<T> =>
   inTransaction(database, async (tx) => {
@@ -57,38 +57,14 @@ async function ourCopy(sql: Database | Transaction, document: RegistryDocument, 
   return known
 }
 
-/** The placements that we lack. A source that was rebuilt may tell the same past with other stamps. */
-function news(known: imports.KnownDocument | undefined, theirs: Placement[]): Placement[] {
-  const [ours, last] = [known?.placements?.at(-1), theirs.at(-1) as Placement]
-  if (!ours) return theirs
-  const isPast = known?.placements?.some((own) => sameBlock(own, last) && (own.final || !last.final))
-  if (known?.final_at || isPast) return []
-  const later = theirs.filter(({ stamp }) => stamp > ours.stamp)
-  return later.length > 0 ? later : [{ ...last, stamp: ours.stamp }]
-}
-
 export async function isNews({ database }: Replica, { body, placements }: Incoming): Promise<boolean> {
   const known = await ourCopy(database, readBody(body), body)
-  return news(known, placements).length > 0 || known?.awaits_stamp === true
-}
-
-/** Stamps are not signed. With one in the future, an earlier placement that nobody checked would be served. */
-async function requirePastStamps(
-  { database }: Replica,
-  { placements, sending_at, visible_at }: Incoming,
-): Promise<void> {
-  const stamps = [sending_at, ...placements.map(({ stamp }) => stamp)]
-  if (stamps.some((stamp, n) => !(Date.parse(stamp) >= Date.parse(stamps[n - 1] ?? stamp)))) {
-    throw invalid('MALFORMED', 'its stamps are out of order')
-  }
-  const aheadMs = Math.max(...[...stamps, visible_at ?? sending_at].map(Date.parse)) - (await databaseNow(database))
-  if (!(aheadMs < 3 * SECOND)) throw undetermined('ANCHOR_PENDING', "it is stamped with a time in this clock's future")
-  await sleep(Math.max(0, aheadMs))
+  return newPlacements(known, placements).length > 0 || known?.awaits_stamp === true
 }
 
 async function store(replica: Replica, tx: Transaction, document: RegistryDocument, incoming: Incoming): Promise<void> {
   const known = await ourCopy(tx, document, incoming.body)
-  const placements = news(known, incoming.placements)
+  const placements = newPlacements(known, incoming.placements)
   const last = placements.at(-1)
   if (document.type === 'optout_batch') {
     const firstSeen = (known?.placements?.[0] ?? (incoming.placements[0] as Placement)).stamp
@@ -98,13 +74,17 @@ async function store(replica: Replica, tx: Transaction, document: RegistryDocume
   const offered = incoming.document_id
   const freeId = offered && !(await imports.knownDocument(tx, { id: offered })) ? offered : newId()
   const id = known?.id ?? (document.type === 'optout_batch' ? document.batch_id : freeId)
+  if (!known && document.type === 'registry_snapshot') await requireManifest(tx, document)
   if (!known) await insertDocument(tx, id, keyNumber(document.registry_signature), document)
   if (!known && document.type === 'registry_checkpoint') await insertCheckpoint(tx, document.sequence, id)
   if (document.type === 'registry_key_catalog') {
     const rotatedAt = last.final ? last.stamp : null
     await imports.importKeys(tx, document.keys, document.reason === 'rotation' ? rotatedAt : document.issued_at)
   }
-  const round = await imports.importPlacements(tx, id, placements, incoming.sending_at)
+  if (document.type === WIND_DOWN_TYPE) await markWindingDown(tx)
+  // Whatever a source says, no lookup may be answered "no opt-outs" as of a time after the batch's block.
+  const latest = document.type === 'optout_batch' ? last.arweave_block_timestamp : incoming.sending_at
+  const round = await imports.importPlacements(tx, id, placements, earlier(incoming.sending_at, latest))
   if (replica.resumes && !last.final) await enqueue(tx, [anchorSent({ tx_id: last.arweave_tx_id, round })])
   await announcePlacement(tx, id)
 }
@@ -123,6 +103,13 @@ async function finishBatch(replica: Replica, payload: BatchPayload): Promise<voi
   })
 }
 
+/** The log is named after the first key, and the first checkpoint can be seen in a block before the first catalog. */
+async function ensureFirstKey(replica: Replica, context: Context): Promise<void> {
+  if ((await allKeys(replica.database)).length > 0) return
+  const first = (await context.trust()).catalog?.keys[0]
+  if (first) await inTurn(replica, (tx) => imports.importKeys(tx, [first], first.valid_from))
+}
+
 export async function importDocument(replica: Replica, context: Context, incoming: Incoming): Promise<void> {
   const document = readBody(incoming.body)
   if (await isNews(replica, incoming)) {
@@ -130,14 +117,16 @@ export async function importDocument(replica: Replica, context: Context, incomin
     if (!anchor.arweave_block_hash) throw invalid('MALFORMED', 'its placement names no block hash')
     const block = await requireAnchored(context, document, { ...anchor, arweave_url: '' })
     await requireAuthentic(context, document, block.timestamp)
-    await requirePastStamps(replica, incoming)
+    await requireOwnTransactions(context, incoming)
+    await requirePastStamps(replica.database, incoming)
+    if (document.type === 'registry_checkpoint') await ensureFirstKey(replica, context)
     // The last step of a replay and the checkpoint that it bears out are committed together.
     for (let stored = false; !stored; ) {
       stored = await inTurn(replica, async (tx) => {
         const needsReplay = document.type === 'registry_checkpoint' && !(await ourCopy(tx, document, incoming.body))
         if (needsReplay && !(await replayCheckpoint(tx, document))) return false
         await store(replica, tx, document, incoming)
-        if (document.type === 'registry_reattestation') await linkReattestations(tx)
+        if (['registry_reattestation', 'registry_key_catalog'].includes(document.type)) await linkReattestations(tx)
         return true
       })
     }

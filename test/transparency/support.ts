@@ -5,7 +5,7 @@ import { createReader } from '../../infra/settings/reader.ts'
 import { readListener } from '../../infra/settings/settings.ts'
 import { type Client, createClient } from '../support/client.ts'
 import { until } from '../support/wait.ts'
-import { createDatabase, log, type World } from '../support/world.ts'
+import { createDatabase, log as quiet, type World } from '../support/world.ts'
 
 export const trustFlags = (world: World, key: string) => [
   '--key',
@@ -23,7 +23,7 @@ export const checkpointOf = (api: Pick<Client, 'call'>, size: number) =>
     return body.checkpoint?.log.size === size && body.checkpoint
   })
 
-export const settled = ({ sql }: World) =>
+export const settled = ({ sql }: Pick<World, 'sql'>) =>
   until('everything to be final and in view', async () => {
     const busy = await sql`
       select from documents where final_at is null
@@ -33,11 +33,11 @@ export const settled = ({ sql }: World) =>
   })
 
 /** A mirror in this process, with a database of its own. */
-export async function mirrorOf(world: World, key: string, from: string) {
+export async function mirrorOf(world: World, key: string, from: string, log = quiet) {
   const mirror = await startMirror({
     from,
     log,
-    intervalMs: 100,
+    intervalMs: 40,
     trust: onlineTrust({ key: [key], gateway: world.gateway.url, network: 'sandbox' }),
     settings: readListener(createReader({ PORT: '0', RATE_LIMITS: 'off' })),
     databaseUrl: createDatabase,
@@ -49,7 +49,13 @@ export async function mirrorOf(world: World, key: string, from: string) {
 /** What the public is served about these records, without the links that name the server. */
 export async function publicRecord(api: Pick<Client, 'call' | 'url'>, ids: string[]) {
   const size = (await api.call('/v1/public/log')).body.checkpoint.log.size
-  const paths = ['log', 'log/checkpoint', `log/tile/entries/000.p/${size}`, 'registry-key', 'registry-key/history']
+  const paths = [
+    'log',
+    'log/checkpoint',
+    `log/tile/entries/000.p/${Math.min(size, 255)}`,
+    'registry-key',
+    'registry-key/history',
+  ]
   const replies = await Promise.all(
     [...paths, ...ids.map((id) => `optouts/${id}/verify`)].map((path) => api.call(`/v1/public/${path}`)),
   )
