@@ -1,9 +1,10 @@
+import { utf8 } from '../../core/bytes.ts'
 import { newWalletJson, parseWallet } from '../../infra/arweave/wallet.ts'
-import { keptSecret, writeAtomically } from '../../infra/embedded/files.ts'
+import { keptSecret, readIfPresent, writeAtomically } from '../../infra/embedded/files.ts'
 import { describeError, OperatorError } from '../../infra/errors.ts'
 import { readCatalogs } from '../../infra/governance/documents.ts'
 import * as changes from '../../infra/governance/rotation.ts'
-import { backUpKeys } from '../../infra/keys/backup.ts'
+import { backUpKeys, parseKeyBackup } from '../../infra/keys/backup.ts'
 import { activeKey, versionOf } from '../../infra/keys/keyring.ts'
 import { newMasterKey } from '../../infra/keys/vault.ts'
 import { inTransaction } from '../../infra/postgres/client.ts'
@@ -70,12 +71,23 @@ export const addWallet = (file: string, options: Target): Promise<void> =>
     show({ wallet_address }, options, 'Keep the present wallet in the settings until the new catalog is final.')
   })
 
+/** A slip of the hand must not cost the wallet, the master key or the last copy of another registry's keys. */
+function requireReplaceable(file: string, text: string | undefined, ownKeys: string[]): void {
+  if (!text) return
+  const earlier = parseKeyBackup(utf8(text))
+  if (!earlier?.keys.every(({ public_key }) => ownKeys.includes(public_key)))
+    throw new OperatorError(`${file} exists, and is not a backup of this registry's keys: it is left as it is`)
+}
+
 export const backup = (file: string, options: Target): Promise<void> =>
   withDeployment(options, async ({ database }) => {
-    const kept = await backUpKeys(database)
-    await writeAtomically(file, JSON.stringify(kept)).catch((error) => {
+    const cannotWrite = (error: unknown): never => {
       throw new OperatorError(`cannot write ${file}: ${describeError(error)}`)
-    })
+    }
+    const ownKeys = (await allKeys(database)).map(({ public_key }) => public_key)
+    requireReplaceable(file, await readIfPresent(file).catch(cannotWrite), ownKeys)
+    const kept = await backUpKeys(database)
+    await writeAtomically(file, JSON.stringify(kept)).catch(cannotWrite)
     show({ file, keys: kept.keys.length }, options, 'It opens only with MASTER_KEY. Back up again after each rotation.')
   })
 

@@ -14,7 +14,12 @@ import { behindReason } from '../../infra/postgres/imports.ts'
 import { allKeys } from '../../infra/postgres/keys.ts'
 import { enqueue, parkedRows, unpark } from '../../infra/postgres/outbox.ts'
 import { liveUploadOf, markReplaced, spentLately } from '../../infra/postgres/uploads.ts'
-import { advanceWatermark, isCaughtUp, requireCaughtUp } from '../../infra/postgres/watermark.ts'
+import {
+  advanceWatermark,
+  isCaughtUp,
+  MAX_WATERMARK_LAG_SECONDS,
+  requireCaughtUp,
+} from '../../infra/postgres/watermark.ts'
 import { anchorDue, batchAnchored, windowDue } from '../../schemas/events.ts'
 import { connectNats } from '../../streams/connection.ts'
 import { type StrayLetter, strayLetters } from '../../streams/dead-letters.ts'
@@ -27,17 +32,24 @@ const rounded = <T extends object>(figures: T): T =>
     Object.entries(figures).map(([name, value]) => [name, typeof value === 'number' ? Math.round(value) : value]),
   ) as T
 
+/** Only a running process stores a reason, and a command that was refused sends the operator here for one. */
+const doubtAt = (lagSeconds: number): string =>
+  lagSeconds > MAX_WATERMARK_LAG_SECONDS
+    ? 'no registry process is running: start `akaeon serve`, with any role'
+    : 'the comparison with Arweave has not finished'
+
 export const status = (options: Target): Promise<void> =>
   withDeployment(options, async ({ database, realm }) => {
     const key = activeKey(await allKeys(database))
     const spent = await spentLately(database).catch(() => undefined)
+    const [caughtUp, figures] = await Promise.all([isCaughtUp(database), readFigures(database)])
     const summary = {
       network: realm.network,
       signing_key: key && `${versionOf(key)} ${key.public_key}${key.sealed_private_key ? '' : ' (closed)'}`,
-      caught_up: await isCaughtUp(database),
-      behind_reason: await behindReason(database),
+      caught_up: caughtUp,
+      behind_reason: (await behindReason(database)) ?? (caughtUp ? null : doubtAt(figures.watermark_lag_seconds)),
       ...(await readSwitches(database)),
-      ...rounded(await readFigures(database)),
+      ...rounded(figures),
       spent_in_24_hours: spent ? formatUsd(spent.daily) : 'unknown',
       spent_in_30_days: spent ? formatUsd(spent.monthly) : 'unknown',
     }

@@ -1,8 +1,9 @@
 import { once } from 'node:events'
-import { writeFile } from 'node:fs/promises'
+import { readFile, writeFile } from 'node:fs/promises'
 import { request } from 'node:http'
 import { join } from 'node:path'
 import { expect, inject, test } from 'vitest'
+import { isCaughtUp } from '../../infra/postgres/watermark.ts'
 import { createQuietWorld, createRig, PIPELINE } from '../anchoring/support/rig.ts'
 import { akaeon, akaeonJson, spawnServe } from '../support/command.ts'
 import { until } from '../support/wait.ts'
@@ -22,6 +23,7 @@ test.concurrent('an operator closes a batch, pauses, reads why it waits, resumes
   await until('the reason', async () => (await api.status(id)).reason)
   expect(await run('status')).toMatchObject({
     signing_key: `v1 ${registry.publicKey}`,
+    behind_reason: null,
     anchoring_paused: 'a drill',
     unanchored_batches: 1,
     records_in_open_batch: 0,
@@ -69,6 +71,38 @@ test.concurrent('the key commands add a wallet, declare a compromise and list th
   const { public_key } = await run('rotate', '--compromised', '--since', '2020-01-01')
   expect(await run('list')).toMatchObject([{ state: 'compromised' }, { version: 'v2', state: 'active', public_key }])
   expect((await rig.api.call('/v1/public/registry-key')).body.wallets[1]).toBe(wallet_address)
+})
+
+test.concurrent('a key backup replaces an earlier one of the same registry, and no other file', async (context) => {
+  const world = await createQuietWorld(context)
+  const { publicKey } = await world.start({ roles: ['api'] })
+  const backupOf = (public_key: string) =>
+    JSON.stringify({ version: 1, keys: [{ public_key, sealed_private_key: '' }] })
+  async function backUpOver(name: string, text: string) {
+    const file = join(world.folder, name)
+    await writeFile(file, text)
+    const { code, stderr } = await akaeon(['keys', 'backup', file], { env: world.env })
+    return { code, stderr, changed: (await readFile(file, 'utf8')) !== text }
+  }
+  const refused = { code: 1, stderr: expect.stringContaining('left as it is'), changed: false }
+  expect(await backUpOver('wallet.json', inject('wallets')[1])).toEqual(refused)
+  expect(await backUpOver('theirs.json', backupOf(Buffer.alloc(32, 1).toString('base64')))).toEqual(refused)
+  expect(await backUpOver('ours.json', backupOf(publicKey))).toMatchObject({ code: 0, changed: true })
+})
+
+test.concurrent('a key command needs a running registry of any role, and the status says so', async (context) => {
+  const world = await createQuietWorld(context)
+  const run = (...args: string[]) => akaeonJson(args, { env: world.env })
+  const registry = await world.start({ roles: PIPELINE })
+  await world.allFinal()
+  await registry.stop()
+  await world.sql`update watermark set at = at - interval '1 minute'`
+  await expect(run('keys', 'rotate', '--compromised')).rejects.toThrow('see `akaeon status`')
+  expect(await run('status')).toMatchObject({ caught_up: false, behind_reason: expect.stringMatching(/^no registry/) })
+
+  await world.start({ roles: ['relay'] })
+  await until('the comparison', () => isCaughtUp(world.sql))
+  expect(await run('keys', 'rotate', '--compromised')).toMatchObject({ version: 'v2' })
 })
 
 test.concurrent('serve logs JSON with no secret, keeps metrics private, and drains on SIGTERM', async (context) => {
