@@ -1,7 +1,8 @@
 // What the sandbox does for its user, through the same API that the user has.
+
+import { createVerifier } from '../clients/typescript/index.ts'
 import { parseJson } from '../core/json.ts'
 import { SECOND } from '../core/time.ts'
-import { createVerifier } from '../core/verify/verifier.ts'
 import { SANDBOX_NETWORK } from '../infra/brand.ts'
 import { createAccount } from '../infra/credentials.ts'
 import { OperatorError } from '../infra/errors.ts'
@@ -15,7 +16,6 @@ import type { SubmissionReply } from '../schemas/replies.ts'
 import { print } from './output.ts'
 import { reportLines } from './report.ts'
 import type { Sandbox } from './sandbox.ts'
-import { trustFrom } from './trust.ts'
 
 const PATIENCE_MS = 60 * SECOND
 
@@ -81,7 +81,7 @@ export async function demonstrate(sandbox: Sandbox, stopping: AbortSignal): Prom
     '7. Checked      with only the public key and the gateway:',
     '',
   )
-  const verifier = createVerifier(trustFrom({ key: [public_key], gateway: gateway_url, network: SANDBOX_NETWORK }))
+  const verifier = createVerifier({ key: public_key, gateway: gateway_url, network: SANDBOX_NETWORK })
   print(...reportLines(await verifier.verify(reply, { domain })).map((line) => `   ${line}`))
 }
 

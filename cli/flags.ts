@@ -1,5 +1,5 @@
 // What the declarations of commands have in common.
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import { LIVE_GATEWAY, LIVE_NETWORK } from '../infra/brand.ts'
 
 /** An action from a module that is imported on use. A number that it returns is the exit code. */
@@ -26,8 +26,27 @@ export const operate = (parent: Command, usage: string, description: string): Co
 
 export const repeatable = (value: string, all: string[] = []): string[] => [...all, value]
 
-export const withTrust = (command: Command): Command =>
-  command
-    .requiredOption('--key <base64>', "the registry's public key, from a source you trust (repeatable)", repeatable)
-    .option('--gateway <url>', `an Arweave gateway (default on the live network: ${LIVE_GATEWAY})`)
-    .option('--network <name>', 'the network that the records must name', LIVE_NETWORK)
+const fromEnvironment = (name: string): string | undefined => process.env[name]?.trim() || undefined
+
+/** An empty variable counts as unset, and its value stays out of --help. */
+export const orEnvironment = (flags: string, description: string, name: string, fallback?: string): Option =>
+  new Option(flags, description).default(fromEnvironment(name) ?? fallback, fallback ? `${name}, or ${fallback}` : name)
+
+export function withTrust(command: Command, key: 'required' | 'optional' = 'required'): Command {
+  const pinned = fromEnvironment('AKAEON_KEY')?.split(/[\s,]+/)
+  const keys = new Option('--key <base64>', "the registry's public key, from a source you trust (repeatable)")
+    .default(pinned, 'AKAEON_KEY')
+    .argParser((value, all?: string[]) => repeatable(value, all === pinned ? [] : all))
+  return command
+    .addOption(keys.makeOptionMandatory(key === 'required'))
+    .addOption(
+      orEnvironment(
+        '--gateway <url>',
+        `an Arweave gateway; on the live network, ${LIVE_GATEWAY} if none is named`,
+        'AKAEON_GATEWAY',
+      ),
+    )
+    .addOption(
+      orEnvironment('--network <name>', 'the network that the records must name', 'AKAEON_NETWORK', LIVE_NETWORK),
+    )
+}

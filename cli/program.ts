@@ -4,6 +4,7 @@ import { LIVE_NETWORK } from '../infra/brand.ts'
 import { lazy, operate, repeatable, SETTINGS_FLAG, withTrust } from './flags.ts'
 import { MIRROR_FOLDER, MONITOR_STATE_FILE, SANDBOX_FOLDER, SERVE_FOLDER } from './folders.ts'
 import { ROLES } from './role-names.ts'
+import { addToolkit } from './toolkit.ts'
 
 const accounts = () => import('./commands/accounts.ts')
 const keys = () => import('./commands/keys.ts')
@@ -30,8 +31,9 @@ function addServices(root: Command): void {
     .option(...SETTINGS_FLAG)
     .action(lazy(() => import('./commands/serve.ts'), 'serve'))
   withTrust(root.command('verify <file>'))
-    .description('check a logged lookup reply or a bundle ("-" for standard input), with no registry running')
+    .description('check a lookup reply, a bundle or an audit log ("-" for standard input), with no registry running')
     .option('--domain <name>', 'the name or URL that the evidence must answer for')
+    .option('--head <hash>', 'a row_sha256 that the audit log must contain')
     .option('--require-proof', 'refuse a reply that does not prove itself complete')
     .option('--max-age <duration>', 'how long before the lookup its checkpoint may end', '26h')
     .option('--json', 'print the report as JSON')
@@ -158,6 +160,6 @@ export function program(): Command {
   const root = new Command('akaeon')
     .description('The Akaeon Registry: signed, publicly anchored opt-outs from AI training.')
     .exitOverride()
-  for (const add of [addServices, addTransparency, addAccounts, addGovernance, addOperations]) add(root)
+  for (const add of [addServices, addToolkit, addTransparency, addAccounts, addGovernance, addOperations]) add(root)
   return root
 }

@@ -108,15 +108,17 @@ export const treeOf = (hasher: Hasher, leafHashes: Uint8Array[]): Tree =>
 export type GrowingTree = {
   size(): number
   root(): Uint8Array
+  /** With the size, all that it takes to go on later. */
+  edge(): Tile[]
   /** Returns the tiles that are new or have grown. */
   append(leafHashes: Uint8Array[]): Tile[]
 }
 
 /** A tree that keeps only its right edge, so that its memory does not grow with it. */
-export function growingTree(hasher: Hasher): GrowingTree {
-  let edge: Tile[] = []
-  let size = 0
+export function growingTree(hasher: Hasher, startSize = 0, startEdge: Tile[] = []): GrowingTree {
+  let [size, edge] = [startSize, startEdge]
   return {
+    edge: () => edge,
     size: () => size,
     root: () => openTree(hasher, size, edge).root(),
     append(leafHashes) {

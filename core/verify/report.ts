@@ -25,6 +25,7 @@ export type InvalidCode =
   | 'FORKED_LOG'
   | 'BAD_TILE'
   | 'OMITTED_BATCH'
+  | 'BROKEN_CHAIN'
 
 export type UndeterminedCode =
   | 'GATEWAY_UNAVAILABLE'
@@ -55,6 +56,7 @@ export type CheckName =
   | 'checkpoint'
   | 'freshness'
   | 'completeness'
+  | 'audit_row'
 
 export type Check = {
   /** A submission id, or the domain of an empty answer. */

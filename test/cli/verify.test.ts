@@ -79,7 +79,7 @@ describe.concurrent('exit code 2', () => {
 
   test.for([
     [undefined, /--key.*not specified/],
-    ['abc', /--key must be/],
+    ['abc', /key must be the registry's public key/],
   ] as const)('the key %s', async ([key, cause]) => {
     expect(await verify(text, { key })).toMatchObject({ code: 2, stdout: '', stderr: expect.stringMatching(cause) })
   })

@@ -1,0 +1,80 @@
+// Where verdicts come from: the registry, or a local copy of it.
+import { readFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import {
+  type CheckOptions,
+  type CopyHeader,
+  type Entry,
+  openCopy,
+  type Purpose,
+} from '../../clients/typescript/index.ts'
+import { readTrust } from '../../clients/typescript/trust.ts'
+import { HOUR } from '../../core/time.ts'
+import { describeError, errorCode, OperatorError } from '../../infra/errors.ts'
+import { MAX_BULK_DOMAINS } from '../../schemas/requests.ts'
+import { durationArgument } from '../arguments.ts'
+import { type Connection, connect, pinnedKeys } from '../connection.ts'
+import { COPY_FILE } from '../folders.ts'
+import type { Progress } from '../progress.ts'
+
+export type Judge = {
+  /** Whether this input would overfill the request that is being gathered. If not, it joins it. */
+  overflows?(input: string): boolean
+  judge(inputs: string[]): Promise<Entry[]>
+  copy?: CopyHeader
+}
+
+export function onlineJudge(connection: Connection, options: CheckOptions, progress: Progress): Judge {
+  const client = connect(connection, 'LAB', progress)
+  const { gateway, network } = readTrust({ ...connection, key: pinnedKeys(connection) })
+  if (!gateway)
+    progress.note(
+      `The network "${network}" has no default gateway, so opt-outs cannot be verified: set AKAEON_GATEWAY.`,
+    )
+  const checker = client.checker(options)
+  const names = new Set<string>()
+  return {
+    overflows(input) {
+      const name = checker.nameToAsk(input)
+      if (name && !names.has(name) && names.size === MAX_BULK_DOMAINS) return true
+      if (name) names.add(name)
+      return false
+    },
+    judge: (inputs) => checker.check(inputs).finally(() => names.clear()),
+  }
+}
+
+export async function readCopyFile(folder: string): Promise<Uint8Array | undefined> {
+  return readFile(join(folder, COPY_FILE)).catch((error) => {
+    if (errorCode(error) !== 'ENOENT')
+      throw new OperatorError(`cannot read the local copy in ${folder}: ${describeError(error)}`)
+    return undefined
+  })
+}
+
+type OfflineOptions = Connection & { copy: string; maxAge: string }
+
+export async function offlineJudge(
+  options: OfflineOptions,
+  purpose: Purpose | undefined,
+  progress: Progress,
+): Promise<Judge> {
+  const maxAgeMs = durationArgument('--max-age', options.maxAge)
+  const bytes = await readCopyFile(options.copy)
+  if (!bytes) throw new OperatorError(`there is no local copy in ${options.copy}: run \`akaeon sync\``)
+  const { header, check } = openCopy(bytes, { purpose })
+  const { network, complete_through } = header.checkpoint
+  const pinned = options.key && readTrust({ ...options, key: options.key })
+  if (pinned && (pinned.network !== network || !pinned.trustedKeys.some((key) => header.trusted_keys.includes(key)))) {
+    throw new OperatorError(
+      `the local copy in ${options.copy} is of another key or network ("${network}") than the one given`,
+    )
+  }
+  const ageMs = Date.now() - Date.parse(complete_through)
+  if (ageMs > maxAgeMs) {
+    progress.note(
+      `Warning: the local copy is old. It lacks the opt-outs of the ${Math.round(ageMs / HOUR)} hours since ${complete_through}: run \`akaeon sync\`.`,
+    )
+  }
+  return { copy: header, judge: async (inputs) => inputs.map(check) }
+}

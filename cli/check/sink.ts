@@ -1,0 +1,38 @@
+import { open } from 'node:fs/promises'
+import { describeError, OperatorError } from '../../infra/errors.ts'
+
+export type Sink = {
+  write(text: string): Promise<void>
+  /** Makes what was written durable, and returns its size. */
+  settle(): Promise<number>
+  close(): Promise<void>
+}
+
+/** Whoever read standard output has gone, as after `| head`. */
+export class ReaderGone extends Error {}
+
+const standardOutput: Sink = {
+  write: (text) =>
+    new Promise((resolve, reject) =>
+      process.stdout.write(text, (error) => (error ? reject(new ReaderGone()) : resolve())),
+    ),
+  settle: async () => 0,
+  close: async () => undefined,
+}
+
+/** A file, cut to its first `keepBytes` and then appended to, or standard output for "-". */
+export async function openSink(path: string, keepBytes = 0): Promise<Sink> {
+  if (path === '-') return standardOutput
+  const refuse = (error: unknown): never => {
+    throw new OperatorError(`cannot write ${path}: ${describeError(error)}`)
+  }
+  const file = await open(path, 'a').catch(refuse)
+  const found = await file.stat()
+  if (found.size < keepBytes) refuse('it is shorter than when the run was interrupted')
+  if (found.isFile()) await file.truncate(keepBytes)
+  return {
+    write: (text) => file.appendFile(text).catch(refuse),
+    settle: async () => (found.isFile() ? file.sync().then(async () => (await file.stat()).size, refuse) : 0),
+    close: () => file.close(),
+  }
+}
