@@ -6,6 +6,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest'
 import { spawnSandbox } from '../api/support/sandbox.ts'
 import { type Client, createClient } from '../support/client.ts'
 import { ROOT } from '../support/command.ts'
+import { until } from '../support/wait.ts'
 import { scratchFolder } from '../support/world.ts'
 
 const CHECKS = [
@@ -26,12 +27,14 @@ beforeAll(async () => {
   api = createClient(access.url, tokens, (json) => api.call('/sandbox/dns', { json }))
   // The domain of the schema's examples.
   anchored = await api.anchor('example-publisher.com')
+  // Before its first checkpoint a registry rightly answers `proof=true` with a 503, and has no tile.
+  await until('a checkpoint', async () => (await api.call('/v1/public/log')).body.checkpoint?.log.size > 0)
 })
 afterAll(() => sandbox?.stop())
 
 type Exchange = { request: { method: string; url: string }; response: { status: number } }
 
-/** Returns each kind of exchange that took place, as `200 GET /v1/optouts/ID`. */
+/** Returns each kind of exchange that took place, as `200 GET /v1/optouts/ID` or `200 GET /v1/lookup?proof`. */
 async function fuzz(
   token: string | undefined,
   filters: string[],
@@ -54,8 +57,11 @@ async function fuzz(
   })
   expect(failure).toBeNull()
   const exchanges: Exchange[] = JSON.parse(await readFile(join(cwd, 'run.har'), 'utf8')).log.entries
-  const name = ({ request, response }: Exchange): string =>
-    `${response.status} ${request.method} ${new URL(request.url).pathname.replace(/[0-9A-Z]{26}/, 'ID')}`
+  function name({ request, response }: Exchange): string {
+    const { pathname, searchParams } = new URL(request.url)
+    const path = pathname.replace(/[0-9A-Z]{26}/, 'ID').replace(/(?<=\/tile\/).*/, 'PATH')
+    return `${response.status} ${request.method} ${path}${searchParams.get('proof') === 'true' ? '?proof' : ''}`
+  }
   return [...new Set(exchanges.map(name))]
 }
 
@@ -63,14 +69,16 @@ const including = (...exchanges: string[]) => expect.arrayContaining(exchanges)
 
 test('with no token, on every route', async () => {
   const { submission_id, batch_id } = anchored
-  expect(await fuzz(undefined, [], { 'path.submission_id': submission_id, 'path.batch_id': batch_id })).toEqual(
-    including('200 GET /v1/public/optouts/ID/verify', '200 GET /v1/public/batches/ID', '401 GET /v1/lookup'),
+  const real = { 'path.submission_id': submission_id, 'path.batch_id': batch_id, 'path.path': 'entries/000.p/1' }
+  const served = ['optouts/ID/verify', 'batches/ID', 'log', 'log/checkpoint', 'log/tile/PATH', 'feed', 'snapshots']
+  expect(await fuzz(undefined, [], real)).toEqual(
+    including(...served.map((path) => `200 GET /v1/public/${path}`), '401 GET /v1/lookup'),
   )
 })
 
 test('as a lab', async () => {
   expect(await fuzz(tokens.lab, ['--include-tag', 'lab'])).toEqual(
-    including('200 GET /v1/lookup', '200 POST /v1/lookup/bulk'),
+    including('200 GET /v1/lookup', '200 GET /v1/lookup?proof', '200 POST /v1/lookup/bulk'),
   )
 })
 
@@ -83,8 +91,8 @@ test('as a publisher, with a real id', async () => {
 })
 
 test('as a publisher, with generated ids', async () => {
-  expect(await fuzz(tokens.publisher, ['--include-path-regex', '_id\\}'])).toEqual(
-    including('404 GET /v1/optouts/ID', '404 GET /v1/public/batches/ID'),
+  expect(await fuzz(tokens.publisher, ['--include-path-regex', '\\}'])).toEqual(
+    including('404 GET /v1/optouts/ID', '404 GET /v1/public/batches/ID', '404 GET /v1/public/log/tile/PATH'),
   )
 })
 
