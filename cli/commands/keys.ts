@@ -87,6 +87,8 @@ export const backup = (file: string, options: Target): Promise<void> =>
     const ownKeys = (await allKeys(database)).map(({ public_key }) => public_key)
     requireReplaceable(file, await readIfPresent(file).catch(cannotWrite), ownKeys)
     const kept = await backUpKeys(database)
+    // As after a restore without --keys, when the file may be the only copy.
+    if (kept.keys.length === 0) throw new OperatorError('this database holds no signing key, so nothing is written')
     await writeAtomically(file, JSON.stringify(kept)).catch(cannotWrite)
     show({ file, keys: kept.keys.length }, options, 'It opens only with MASTER_KEY. Back up again after each rotation.')
   })

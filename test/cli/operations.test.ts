@@ -88,6 +88,12 @@ test.concurrent('a key backup replaces an earlier one of the same registry, and 
   expect(await backUpOver('wallet.json', inject('wallets')[1])).toEqual(refused)
   expect(await backUpOver('theirs.json', backupOf(Buffer.alloc(32, 1).toString('base64')))).toEqual(refused)
   expect(await backUpOver('ours.json', backupOf(publicKey))).toMatchObject({ code: 0, changed: true })
+
+  await world.sql`update signing_keys set sealed_private_key = null`
+  expect(await backUpOver('ours.json', backupOf(publicKey))).toEqual({
+    ...refused,
+    stderr: expect.stringContaining('no signing key'),
+  })
 })
 
 test.concurrent('a key command needs a running registry of any role, and the status says so', async (context) => {
