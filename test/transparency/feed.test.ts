@@ -8,6 +8,7 @@ import { pino } from 'pino'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { ROLES } from '../../cli/role-names.ts'
 import { newId } from '../../infra/ids.ts'
+import { passOver } from '../../infra/postgres/imports.ts'
 import { enqueue } from '../../infra/postgres/outbox.ts'
 import { isCaughtUp } from '../../infra/postgres/watermark.ts'
 import { defaultTariff } from '../../infra/sandbox/gateway/tariff.ts'
@@ -227,6 +228,19 @@ test('a mirror takes a checkpoint that comes before the key catalog, and believe
     visible_at: honest.visible_at,
     sending_at: honest.placements[0].arweave_block_timestamp,
   })
+})
+
+test('a restore stops at a batch whose records are nowhere, until it and its checkpoint are given up', async () => {
+  const { world, key } = given
+  const { database, restore, stop } = await emptyReplica(world, key, world.gateway.url)
+  onTestFinished(stop)
+  for (const { id } of [...world.anchored('optout_batch'), ...world.anchored('registry_checkpoint').slice(1)]) {
+    await expect(restore()).rejects.toThrow(`transaction ${id}: `)
+    expect(await isCaughtUp(database)).toBe(false)
+    await passOver(database, id, 'given up')
+  }
+  await restore()
+  expect(await isCaughtUp(database)).toBe(true)
 })
 
 describe('archives', () => {
