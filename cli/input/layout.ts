@@ -52,7 +52,7 @@ function fit(separator: string, lines: string[], asList: number): number {
   if (isHeaded) return lines.length + rows.length
   const wide = rows.filter(({ width }) => width > 1)
   const isEven = wide.length === rows.length && wide.every(({ width }) => width === wide[0]?.width)
-  return isEven || rows.length > asList ? wide.length : 0
+  return isEven || (rows.length > asList && wide.length * 2 > rows.length) ? wide.length : 0
 }
 
 function formatOf(lines: string[]): Format {
@@ -83,8 +83,10 @@ function findStart(records: InputRecord[], format: Format): { header?: InputReco
     record.width === width &&
     cellsOf(record).every((cell = '') => /^(?:\p{L}[^./]*)?$/u.test(cell)) &&
     cellsOf(record).filter(Boolean).length > 1
-  const named = above.findIndex((record) => cellsOf(record).some(isHeading))
-  const header = format.kind === 'json' ? -1 : named >= 0 ? named : above.findLastIndex(isWords)
+  // "domain" is also a scope, so a row that has a cell in common with the data is data.
+  const differs = (record: InputRecord): boolean => cellsOf(record).every((cell, n) => !cell || cell !== records[firstData]?.cells[n])
+  const named = above.findIndex((record) => differs(record) && cellsOf(record).some(isHeading))
+  const header = format.kind === 'json' ? -1 : named >= 0 ? named : above.findLastIndex((record) => differs(record) && isWords(record))
   if (header >= 0) return { header: records[header], start: header + 1 }
   if (format.kind === 'table')
     return {
