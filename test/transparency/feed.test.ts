@@ -6,57 +6,24 @@ import { join } from 'node:path'
 import { Events } from 'nats'
 import { pino } from 'pino'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { ROLES } from '../../cli/role-names.ts'
 import { newId } from '../../infra/ids.ts'
 import { passOver } from '../../infra/postgres/imports.ts'
 import { enqueue } from '../../infra/postgres/outbox.ts'
 import { isCaughtUp } from '../../infra/postgres/watermark.ts'
 import { defaultTariff } from '../../infra/sandbox/gateway/tariff.ts'
-import { dnsObserved, heartbeatDue } from '../../schemas/events.ts'
+import { heartbeatDue } from '../../schemas/events.ts'
 import type { DocumentMessage, FeedMessage, RecordArchive, RecordRun } from '../../schemas/feed.ts'
 import { connectNats } from '../../streams/connection.ts'
 import { FEED, FEED_SUBJECT, natsFeed } from '../../streams/feed.ts'
-import { closeWindow, openBatchOf } from '../pipeline/support.ts'
 import { ROOT } from '../support/command.ts'
 import { until } from '../support/wait.ts'
-import { createWorld } from '../support/world.ts'
+import { registryWithLargeBatch, SIZE } from './large-batch.ts'
 import { emptyReplica, isReady, renumbered, standInFeed, tamperingGateway, typeOf, wholeFeed } from './replicas.ts'
 import { checkpointOf, mirrorOf, publicRecord, settled } from './support.ts'
 
-const SIZE = 260
-const WEBHOOK = 'http://127.0.0.1/secret-hook'
-
-async function setUp() {
-  const world = await createWorld()
-  const registry = await world.start({
-    roles: ROLES.filter((role) => !/batcher|archiver|notifier|snapshotter/.test(role)),
-  })
-  const batching = await world.start({ roles: ['batcher', 'archiver'], env: { BATCH_INTERVAL: '90d' } })
-  const api = await world.client(registry.url)
-  const pending = api.submit('first.example', { webhook_url: WEBHOOK })
-  const ids = [await api.prove(pending), ...Array.from({ length: SIZE - 1 }, () => newId())]
-  // The others skip the DNS check, which would only add time.
-  await world.sql`
-    insert into submissions (id, account_id, domain, policy, scope, challenge_value, submitted_at, expires_at, state,
-      dns_queued, dns_verified_at)
-    select seeded, account_id, lower(seeded) || '.example', policy, scope, 'seeded', submitted_at, expires_at, 'verified',
-      false, submitted_at from submissions, unnest(${ids.slice(1)}::text[]) as seeded`
-  await enqueue(
-    world.sql,
-    ids.slice(1).map((submission_id) => dnsObserved({ submission_id })),
-  )
-  const batch = await openBatchOf(world, SIZE)
-  await closeWindow(world, batch.id)
-  await checkpointOf(api, SIZE)
-  await settled(world)
-  await batching.stop()
-  const nonce = (await pending).body.challenge.record_value.slice(-20)
-  return { world, api, key: registry.publicKey, ids, batchId: batch.id, nonce, feed: await wholeFeed(api, 3) }
-}
-
-let given: Awaited<ReturnType<typeof setUp>>
+let given: Awaited<ReturnType<typeof registryWithLargeBatch>>
 beforeAll(async () => {
-  given = await setUp()
+  given = await registryWithLargeBatch()
 })
 afterAll(() => given.world.stop())
 
