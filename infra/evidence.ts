@@ -25,6 +25,8 @@ export type Evidence = {
   /** One visible record. A withdrawn opt-out carries its withdrawal. */
   bundle(submissionId: string): Promise<Bundle | undefined>
   link(anchor: StoredAnchor): Anchor
+  /** The gateway that bundles link to. */
+  gatewayUrl: string
 }
 
 export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Links): Evidence {
@@ -89,6 +91,7 @@ export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Li
   return {
     read,
     link,
+    gatewayUrl,
     async bundle(id) {
       const bundles = applyWithdrawals((await read({ id })).bundles)
       const own = bundles.find(({ submission_id }) => submission_id === id)

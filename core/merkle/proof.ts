@@ -8,7 +8,7 @@ const isSize = (n: number): boolean => Number.isSafeInteger(n) && n >= 0
 const isHash = (bytes: Uint8Array): boolean => bytes.length === HASH_BYTES
 
 /** Which side each sibling is on, from node `index` up to the root, where `last` is the last index on its level. */
-function siblingSides(index: number, last: number): ('left' | 'right')[] {
+export function siblingSides(index: number, last: number): ('left' | 'right')[] {
   const sides: ('left' | 'right')[] = []
   for (let node = index, edge = last; edge > 0; node = half(node), edge = half(edge)) {
     if (node % 2 === 1) sides.push('left')
