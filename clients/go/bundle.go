@@ -90,8 +90,8 @@ func (v *Verifier) checkKeys(ctx context.Context, b bundle) error {
 	return err
 }
 
-// isFinal is true of any failure but a compromise, which a re-attestation may still answer.
-func isFinal(err error) bool { return err != nil && reportOf(err).Code != KeyCompromised }
+// isDecisive is true of any failure but a compromise, which a re-attestation may still answer.
+func isDecisive(err error) bool { return err != nil && reportOf(err).Code != KeyCompromised }
 
 func (v *Verifier) checkSigners(ctx context.Context, t *trust, b bundle) error {
 	// A stranger's key is a forgery even when its transaction is nowhere to be found.
@@ -101,7 +101,7 @@ func (v *Verifier) checkSigners(ctx context.Context, t *trust, b bundle) error {
 		at = block.minedAt()
 	}
 	ofRecord := t.requireKey(b.signature, at, byBlock)
-	if isFinal(ofRecord) {
+	if isDecisive(ofRecord) {
 		return ofRecord
 	}
 	if blockErr != nil {
@@ -112,7 +112,7 @@ func (v *Verifier) checkSigners(ctx context.Context, t *trust, b bundle) error {
 		return err
 	}
 	err = worst(t.requireKey(batch.signature, at, byBlock), ofRecord)
-	if err == nil || isFinal(err) || b.voucher == nil {
+	if err == nil || isDecisive(err) || b.voucher == nil {
 		return err
 	}
 	return v.checkVoucher(ctx, t, batch, *b.voucher)

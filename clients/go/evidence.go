@@ -63,13 +63,6 @@ type bundle struct {
 
 func (b bundle) stands() bool { return !b.withdrawn && b.record.withdraws == "" }
 
-// entry has the leaf hash that the bundle claims, which another check holds against the record.
-func (b bundle) entry() entry {
-	e := b.record.entry
-	e.leaf = b.leaf
-	return e
-}
-
 func readBundle(f field) bundle {
 	b := readSingleBundle(f)
 	b.withdrawal = optional(f.object(), "withdrawal", readSingleBundle)

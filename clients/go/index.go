@@ -71,7 +71,7 @@ func checkCompleteness(r reply) error {
 
 	for _, b := range r.proof.later {
 		if indexed, isProved := proved[b.record.domain]; isProved {
-			proved[b.record.domain] = append(indexed, b.entry())
+			proved[b.record.domain] = append(indexed, b.record.entry)
 		}
 	}
 	for _, a := range r.answers {
@@ -97,8 +97,8 @@ func requireComplete(a answer, known map[string][]entry) error {
 		records = append(records, own...)
 	}
 	for _, b := range a.optouts {
-		if records = append(records, b.entry()); b.stands() {
-			shown = append(shown, b.entry())
+		if records = append(records, b.record.entry); b.stands() {
+			shown = append(shown, b.record.entry)
 		}
 	}
 	withdrawn := map[[2]string]bool{}

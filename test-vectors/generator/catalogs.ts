@@ -10,8 +10,8 @@ import type { CatalogKey } from '../../schemas/catalog.ts'
 import type { Bundle } from '../../schemas/evidence.ts'
 import { realm, stranger, v1, v2, v3 } from './keys.ts'
 import { anchor, catalog, catalogTags, emptyReply, entry, type Listed, type Listing } from './registry.ts'
-import { edited, HTML_PAGE, type Scene } from './scene.ts'
-import { otherWallet, ownWallet } from './wallets.ts'
+import { edited, HTML_PAGE, type Scene, type Sending } from './scene.ts'
+import { otherWallet, ownWallet, type Wallet } from './wallets.ts'
 
 const [UNTRUSTED, OUTSIDE] = ['invalid UNTRUSTED_KEY', 'invalid KEY_OUTSIDE_WINDOW'] as const
 const [COMPROMISED, PIN_ANEW] = ['undetermined KEY_COMPROMISED', 'undetermined NEW_KEY_MUST_BE_PINNED'] as const
@@ -147,13 +147,13 @@ async function rotations(start: Scene, first: Listed, old: Bundle): Promise<void
   closed.expect(UNTRUSTED, 'a wind-down ends the chain', await attested(closed, stranger))
 }
 
-async function reattest(scene: Scene, bundle: Bundle, key: SigningKey, wallet = ownWallet, changes = {}) {
+async function reattest(scene: Scene, bundle: Bundle, key: SigningKey, sending: Sending = {}, changes = {}) {
   const { merkle_root: merkle_root_sha256_hex, tree_size: leaf_count } = bundle.merkle_inclusion
   const message = batchMessage({ ...realm, batch_id: bundle.batch_id ?? '', merkle_root_sha256_hex, leaf_count })
   const tree = treeOf(rfc6962, [rfc6962.leaf(utf8('another batch')), rfc6962.leaf(utf8(message))])
   const content = { version: 1, type: 'registry_reattestation', issued_at: scene.now(), batch_count: 2 }
   const statement = await signStatement(key, { ...realm, ...content, batches_root_sha256_hex: toHex(tree.root()) })
-  const anchored = scene.publish({ ...statement, ...changes }, documentTags(realm, content.type), { wallet })
+  const anchored = scene.publish({ ...statement, ...changes }, documentTags(realm, content.type), sending)
   const merkle_proof = tree.inclusionPath(1).map((hash) => toHex(hash))
   return { ...bundle, reattestation: { anchor: anchored, leaf_index: 1, merkle_proof } }
 }
@@ -175,14 +175,18 @@ async function compromises(start: Scene, first: Listed, old: Bundle): Promise<vo
   const vouched = await reattest(scene, after, v2)
   scene.expect('valid', 'a re-attested batch', vouched, anew)
   scene.expect(PIN_ANEW, 'a re-attestation by a key that is not pinned', vouched)
+  const headless = async (wallet: Wallet) =>
+    edited(await reattest(scene, other, v2, { turbo: true, wallet }), { 'reattestation.anchor.data_item_header': '' })
   for (const [outcome, name, evidence] of [
+    ['valid', 'whose header is lost', await headless(ownWallet)],
+    ['invalid FOREIGN_WALLET', 'whose header is lost, from another wallet', await headless(otherWallet)],
     ['invalid BAD_INCLUSION_PROOF', 'of another batch', { ...other, reattestation: vouched.reattestation }],
     ['invalid BATCH_MISMATCH', 'that is none', edited(vouched, { 'reattestation.anchor': other.anchor })],
     ['invalid BLOCK_MISMATCH', 'in another block', edited(vouched, { 'reattestation.anchor.arweave_block_height': 1 })],
-    ['invalid MESSAGE_MISMATCH', 'that was altered', await reattest(scene, other, v2, ownWallet, { issued_at: since })],
+    ['invalid MESSAGE_MISMATCH', 'that was altered', await reattest(scene, other, v2, {}, { issued_at: since })],
     [COMPROMISED, 'by the stolen key', await reattest(scene, other, v1)],
     [UNTRUSTED, 'by a stranger', await reattest(scene, other, stranger)],
-    ['invalid FOREIGN_WALLET', 'from another wallet', await reattest(scene, other, v2, otherWallet)],
+    ['invalid FOREIGN_WALLET', 'from another wallet', await reattest(scene, other, v2, { wallet: otherWallet })],
   ] as const) {
     scene.expect(outcome, `a re-attestation ${name}`, evidence, anew)
   }

@@ -13,6 +13,7 @@ import { edited, type Scene } from './scene.ts'
 import { otherWallet } from './wallets.ts'
 
 const [BAD_PROOF, INCOMPLETE] = ['invalid BAD_INDEX_PROOF', 'invalid INCOMPLETE_ANSWER'] as const
+const OMITTED = 'invalid OMITTED_BATCH'
 const [STALE, FORKED] = ['undetermined STALE_CHECKPOINT', 'invalid FORKED_LOG'] as const
 
 const absent = async (scene: Scene, log: Logged, domain = 'example.org', later: Bundle[] = []) => ({
@@ -103,6 +104,16 @@ async function completeness(scene: Scene): Promise<void> {
   scene.expect('invalid BAD_SIGNATURE', 'a later withdrawal is forged', forged)
   const before = { ...since, ...(await emptyReply(scene, 'host.net', { lookup_at: lookupTime })) }
   scene.expect('invalid STATUS_MISMATCH', 'a withdrawal after the lookup', before)
+}
+
+async function omissions(scene: Scene): Promise<void> {
+  const optout = await anchor(scene)
+  const { withdrawal } = await withdraw(scene, optout)
+  const [empty, partial] = [scene.fork('opt-out not logged'), scene.fork('withdrawal not logged')]
+  const proof = (await checkpoint(empty, [])).prove(['example.com'])
+  empty.expect(OMITTED, 'an opt-out is kept out of the index', { ...reply(empty, 'example.com', [optout]), proof })
+  const ended = await absent(partial, await checkpoint(partial, [optout]), 'example.com', [withdrawal])
+  partial.expect(OMITTED, 'a withdrawal is kept out of the index', ended)
 }
 
 /** An index of depth 4, built by hand so that its one bucket can break the rules. */
@@ -208,6 +219,7 @@ export async function proofCases(scene: Scene): Promise<void> {
   bare.expect('undetermined CATALOG_NOT_FOUND', 'no catalog', await absent(bare, await checkpoint(bare, [])))
   await catalog(scene)
   await completeness(scene.fork('indexed'))
+  await omissions(scene.fork('withdrawn'))
   await buckets(scene)
   await checkpoints(scene)
 }
