@@ -8,6 +8,7 @@ import { withDeadline } from './deadline.ts'
 import { ApiError, errorResponse, notFound, rateLimited } from './errors.ts'
 import { readBody, readQuery, validated } from './input.ts'
 import { openApiDocument } from './openapi.ts'
+import { createPages, type PageOptions } from './pages/pages.ts'
 import { createRateLimiter } from './rate-limit.ts'
 import type { ApiContext, ApiDeps, ApiEnv, PublicDeps, Route } from './route.ts'
 import { accountRoutes } from './routes/account.ts'
@@ -72,9 +73,10 @@ function gatekeeper({ database, settings }: PublicDeps): (route: Route, c: ApiCo
   }
 }
 
-export function serveRoutes(deps: PublicDeps, routes: Route[]): Hono<ApiEnv> {
+export function serveRoutes(deps: PublicDeps, routes: Route[], withPages?: PageOptions): Hono<ApiEnv> {
   const app = new Hono<ApiEnv>({ strict: false })
   const serve = gatekeeper(deps)
+  const pages = withPages && createPages(deps, serve, withPages)
 
   app.use(async (c, next) => {
     const timer = deps.metrics.requestSeconds.startTimer()
@@ -83,6 +85,7 @@ export function serveRoutes(deps: PublicDeps, routes: Route[]): Hono<ApiEnv> {
     await next()
     timer({ route: c.req.routePath, status: c.res.status })
   })
+  if (pages) app.route('/', pages.app)
   for (const route of routes) app.on(route.method, route.path, (c) => serve(route, c))
   for (const path of new Set(routes.map((route) => route.path))) {
     const allowed = routes.flatMap((route) => (route.path === path ? [route.method.toUpperCase()] : [])).join(', ')
@@ -90,22 +93,30 @@ export function serveRoutes(deps: PublicDeps, routes: Route[]): Hono<ApiEnv> {
       throw new ApiError(405, 'METHOD_NOT_ALLOWED', `this path takes ${allowed}`, { headers: { Allow: allowed } })
     })
   }
-  app.notFound((c) => errorResponse(notFound('such route: see /openapi.json'), c, deps.log))
+  app.notFound((c) => pages?.missing(c) ?? errorResponse(notFound('such route: see /openapi.json'), c, deps.log))
   return app.onError((error, c) => errorResponse(error, c, deps.log))
 }
 
 /** The routes that need no token, after any others. A mirror serves these alone. */
-export function createPublicApi(deps: PublicDeps, others: Route[] = []): Hono<ApiEnv> {
+export function createPublicApi(
+  deps: PublicDeps,
+  others: Route[] = [],
+  registry?: PageOptions['registry'],
+): Hono<ApiEnv> {
   const routes = [...others, ...[publicRoutes, logRoutes, healthRoutes].flatMap((make) => make(deps))]
   let document: object | undefined
-  return serveRoutes(deps, routes).get('/openapi.json', (c) => {
+  function openApi(): object {
     document ??= openApiDocument(routes, deps.publicUrl)
-    return c.json(document, 200, { 'Access-Control-Allow-Origin': '*', 'Cache-Control': CACHE_CONTROL })
-  })
+    return document
+  }
+  return serveRoutes(deps, routes, { registry, openApi }).get('/openapi.json', (c) =>
+    c.json(openApi(), 200, { 'Access-Control-Allow-Origin': '*', 'Cache-Control': CACHE_CONTROL }),
+  )
 }
 
 export const createApi = (deps: ApiDeps): Hono<ApiEnv> =>
   createPublicApi(
     deps,
     [publisherRoutes, labRoutes, accountRoutes].flatMap((make) => make(deps)),
+    deps.settings,
   )

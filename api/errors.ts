@@ -36,7 +36,7 @@ export const degraded = (component: string, message: string): ApiError =>
 export const databaseSilent = (): ApiError =>
   degraded('database', 'the database is not answering, so there is no answer: try again')
 
-function asApiError(err: unknown, c: Context, log: Log): ApiError {
+export function asApiError(err: unknown, c: Context, log: Log): ApiError {
   if (err instanceof ApiError) return err
   if (isTransient(err)) return databaseSilent()
   log.error({ err, method: c.req.method, route: c.req.routePath }, 'a request failed')

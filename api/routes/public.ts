@@ -8,26 +8,31 @@ import { documentsOfType, historyOf, readDocument } from '../../infra/postgres/d
 import { allKeys } from '../../infra/postgres/keys.ts'
 import { batchFacts } from '../../infra/postgres/records.ts'
 import { readWatermark } from '../../infra/postgres/watermark.ts'
-import { bundle } from '../../schemas/evidence.ts'
+import { type Bundle, bundle } from '../../schemas/evidence.ts'
 import { type BatchReply, batchReply, documentPage, keyHistoryReply, registryKeyReply } from '../../schemas/replies.ts'
 import { pageQuery } from '../../schemas/requests.ts'
 import { notFound } from '../errors.ts'
 import { idParam } from '../input.ts'
-import { PUBLIC, type PublicDeps, type Route, route } from '../route.ts'
+import { type ApiContext, PUBLIC, type PublicDeps, type Route, route } from '../route.ts'
 
-const verify = ({ evidence }: PublicDeps): Route =>
+/** A browser that opens this gets a page instead: see pages/pages.ts. */
+export const VERIFY_PATH = '/v1/public/optouts/:submission_id/verify'
+
+export async function requireBundle({ evidence }: PublicDeps, c: ApiContext): Promise<Bundle> {
+  const what = 'anchored record with this id'
+  const found = await evidence.bundle(idParam(c, 'submission_id', what))
+  if (!found) throw notFound(what)
+  return found
+}
+
+const verify = (deps: PublicDeps): Route =>
   route({
     ...PUBLIC,
     operation: 'getBundle',
-    path: '/v1/public/optouts/:submission_id/verify',
+    path: VERIFY_PATH,
     summary: 'The evidence for one anchored record',
     replies: { 200: ['The bundle.', bundle], 404: ['No anchored record has this id.'] },
-    async handle(c) {
-      const what = 'anchored record with this id'
-      const found = await evidence.bundle(idParam(c, 'submission_id', what))
-      if (!found) throw notFound(what)
-      return c.json(found)
-    },
+    handle: async (c) => c.json(await requireBundle(deps, c)),
   })
 
 const batch = ({ database, evidence }: PublicDeps): Route =>

@@ -24,7 +24,11 @@ function instructions({ access, folder }: Sandbox): string[] {
     ...aligned(
       [
         ['API', access.url],
-        ['Reference', `${access.url}/openapi.json`],
+        ['Look up', `${access.url}/`],
+        ['Console', `${access.url}/console`],
+        ['Verify', `${access.url}/verify`],
+        ['Status', `${access.url}/status`],
+        ['Reference', `${access.url}/docs`],
         ['Gateway', access.gateway_url],
         ['Feed', access.feed_url],
         ['Data', folder],
@@ -32,7 +36,7 @@ function instructions({ access, folder }: Sandbox): string[] {
       '  ',
     ),
     '',
-    'Try it from another terminal, in this folder:',
+    'Open the console in a browser with the PUBLISHER_TOKEN below, or try it from another terminal, in this folder:',
     '',
     `  export AKAEON_URL=${access.url} AKAEON_GATEWAY=${access.gateway_url} AKAEON_NETWORK=sandbox`,
     `  export PUBLISHER_TOKEN=${access.publisher_token}`,

@@ -67,3 +67,26 @@ export type Waiting = { id: string; type: string; reason: string }
 export const waitingDocuments = (sql: Sql, limit: number): Promise<Waiting[]> => sql<Waiting[]>`
   select id, type, waiting_reason as reason from documents where final_at is null and waiting_reason is not null
   order by position limit ${limit}`
+
+/** Whether verified records have waited for longer than `afterMs` at any step on their way to a block. */
+export async function isAnchoringDelayed(sql: Sql, afterMs: number): Promise<boolean> {
+  const since = sql`(now() - ${milliseconds(sql, afterMs)})`
+  const rows = await sql<{ delayed: boolean }[]>`
+    select exists (select from batches where visible_at is null
+        and coalesce(closed_at, to_timestamp(closes_at_ms / 1000.0)) < ${since})
+      or exists (select from documents where final_at is null and (gateways_down_since < ${since}
+        or (type = 'optout_batch' and waiting_reason is not null and created_at < ${since})))
+      or exists (select from outbox where subject in ('dns.observed', 'record.signed')
+        and dead_reason is null and due_at < ${since}) as delayed`
+  return one(rows).delayed
+}
+
+export type RecentBatch = { id: string; closed_at: Timestamp; leaf_count: number; mined_at: Timestamp | null }
+
+/** The latest closed batches, newest first, each with the time of its first block once it is visible. */
+export const recentBatches = (sql: Sql, limit: number): Promise<RecentBatch[]> => sql<RecentBatch[]>`
+  select id, closed_at, leaf_count, (
+    select block_timestamp from placements
+    where document_id = batches.id and visible_at <= (select at from watermark) order by position limit 1
+  ) as mined_at
+  from batches where closed_at is not null order by id desc limit ${limit}`
