@@ -31,7 +31,7 @@ const isDomainHeading = (name = ''): boolean => DOMAIN_HEADING.test(tidyName(nam
 const isHeading = (cell = ''): boolean => !cell.includes('.') && isDomainHeading(cell)
 
 /** A number with a point, a version or a sentence is none. */
-function looksLikeDomain(cell: string | undefined): boolean {
+export function looksLikeDomain(cell: string | undefined): boolean {
   const parsed = cell ? parseDomainOrUrl(cell) : undefined
   return parsed?.ok === true && /\.[a-z][a-z0-9-]+$/.test(parsed.domain)
 }
@@ -73,34 +73,32 @@ function formatOf(lines: string[]): Format {
     : { kind: 'list' }
 }
 
-/** A row that might be bad data is data, and gets reported. Only a clear header, or a title set apart, is passed over. */
-function findStart(records: InputRecord[], format: Format): { header?: InputRecord; start: number } {
-  const firstData = records.findIndex(hasDomain)
-  const above = firstData < 0 ? records : records.slice(0, firstData)
-  const width = records[firstData]?.width ?? 1
+/** Among the records above the first with a domain: one with a known heading, or else a full row of words. */
+function findHeader(above: InputRecord[], data: InputRecord | undefined): InputRecord | undefined {
+  // "domain" is also a scope, so a cell that the data repeats is no heading.
+  const isRepeated = (cell: string | undefined, n: number): boolean => Boolean(cell) && cell === data?.cells[n]
+  const isNamed = (record: InputRecord): boolean =>
+    cellsOf(record).some((cell, n) => isHeading(cell) && !isRepeated(cell, n))
   const isWords = (record: InputRecord): boolean =>
-    width > 1 &&
-    record.width === width &&
-    cellsOf(record).every((cell = '') => /^(?:\p{L}[^./]*)?$/u.test(cell)) &&
-    cellsOf(record).filter(Boolean).length > 1
-  // "domain" is also a scope, so a row that has a cell in common with the data is data.
-  const differs = (record: InputRecord): boolean => cellsOf(record).every((cell, n) => !cell || cell !== records[firstData]?.cells[n])
-  const named = above.findIndex((record) => differs(record) && cellsOf(record).some(isHeading))
-  const header = format.kind === 'json' ? -1 : named >= 0 ? named : above.findLastIndex((record) => differs(record) && isWords(record))
-  if (header >= 0) return { header: records[header], start: header + 1 }
-  if (format.kind === 'table')
-    return {
-      start:
-        above.findLastIndex(
-          (record) =>
-            !record.problem && cellsOf(record).filter(Boolean).length === 1 && /\s/.test(record.cells[0] ?? ''),
-        ) + 1,
-    }
-  const [last, next] = [above.at(-1), records[firstData]]
-  return {
-    start:
-      last && next && next.line > last.line + 1 && above.every(({ text }) => /\S\s+\S/.test(text)) ? above.length : 0,
-  }
+    record.width === data?.width &&
+    cellsOf(record).filter(Boolean).length > 1 &&
+    cellsOf(record).every((cell = '', n) => /^(?:\p{L}[^./]*)?$/u.test(cell) && !isRepeated(cell, n))
+  return above.find(isNamed) ?? above.findLast(isWords)
+}
+
+const isPhrase = (record: InputRecord): boolean =>
+  cellsOf(record).filter(Boolean).length === 1 && /\S\s+\S/.test(record.cells[0] ?? '')
+
+/** A row that might be bad data is data, and gets reported. Only a clear header or title is passed over. */
+function findStart(records: InputRecord[], format: Format): { header?: InputRecord; start: number } {
+  if (format.kind === 'json') return { start: 0 }
+  const data = records.find(hasDomain)
+  const above = data ? records.slice(0, records.indexOf(data)) : records
+  const header = findHeader(above, data)
+  if (header) return { header, start: above.indexOf(header) + 1 }
+  // In a single column, only a gap tells a title from a bad entry.
+  const isApart = format.kind === 'table' || (data?.line ?? 0) > (above.at(-1)?.line ?? 0) + 1
+  return { start: isApart && above.every(isPhrase) ? above.length : 0 }
 }
 
 function columnsOf(format: Format, header: InputRecord | undefined, rows: InputRecord[]): Column[] {

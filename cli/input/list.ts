@@ -1,6 +1,6 @@
 // A list of domains or URLs, in whatever shape people have one.
 import { OperatorError } from '../../infra/errors.ts'
-import { findLayout, type Layout } from './layout.ts'
+import { findLayout, type Layout, looksLikeDomain } from './layout.ts'
 import { nameOf, readLines } from './lines.ts'
 import { type InputRecord, isIgnorable, recordReader } from './records.ts'
 
@@ -40,8 +40,10 @@ export async function openList(
   }
   const { format, domain, header, firstLine } = layout
   const reader = recordReader(format)
+  const isComment = ({ text, cells }: InputRecord): boolean =>
+    format.kind === 'table' && isIgnorable(text) && !looksLikeDomain(cells[domain.key])
   // Exports that were joined repeat their header.
-  const isData = ({ line, text }: InputRecord): boolean => line >= firstLine && text !== header?.text
+  const isData = (row: InputRecord): boolean => row.line >= firstLine && row.text !== header?.text && !isComment(row)
 
   async function* blocks(): AsyncIterable<InputRecord[]> {
     yield reader.push(start).filter(isData)

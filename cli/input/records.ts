@@ -9,8 +9,8 @@ export type InputRecord = { line: number; text: string; cells: Cells; width: num
 
 export type RecordReader = { push(lines: string[]): InputRecord[]; end(): InputRecord[] }
 
-/** Not "#1,example.com", which is a numbered row, nor "//example.com", which is a URL. */
-const COMMENT = /^\s*"?(?:#(?!\d)|\/\/(?:\s|$)|;\s+[^\s;"])/
+/** Not "#N/A" or "#REF!", which a spreadsheet puts in a row's place, nor "//example.com", which is a URL. */
+const COMMENT = /^\s*"?(?:#(?!N\/[AD]\b|NV\b|[A-Z/0]+[!?])|\/\/(?:\s|$)|```)/
 export const isIgnorable = (text: string): boolean => !/[^\s,;|"]/.test(text) || COMMENT.test(text)
 
 const MAX_RECORD_LINES = 1000
@@ -78,6 +78,8 @@ function tableReader(separator: string): RecordReader {
     relax_quotes: true,
     trim: true,
   }
+  // "#1" or "#news" can be a first cell. Whether it is depends on the rest of the row: see list.ts.
+  const isSkipped = (text: string): boolean => isIgnorable(text) && !(/^"?#\S/.test(text) && text.includes(separator))
   let waiting: string[] = []
   let [line, width] = [0, 0]
 
@@ -101,7 +103,7 @@ function tableReader(separator: string): RecordReader {
     let at = 0
     while (at < lines.length) {
       const text = lines[at] as string
-      const hasQuote = text.includes('"') && !isIgnorable(text)
+      const hasQuote = text.includes('"') && !isSkipped(text)
       const count = hasQuote ? span(lines, at, isLast) : 1
       if (count === undefined) break
       if (count === 0) records.push(bad(line + at + 1, text, 'a quoted cell is not closed where it ends'))
@@ -109,7 +111,7 @@ function tableReader(separator: string): RecordReader {
         const whole = record(line + at + 1, lines.slice(at, at + count).join('\n'), [])
         records.push(whole)
         withQuotes.push(whole)
-      } else if (!isIgnorable(text)) {
+      } else if (!isSkipped(text)) {
         const cells = text.split(separator).map((cell) => cell.trim())
         if (cells.length > 1) width = cells.length
         records.push(record(line + at + 1, text, cells))

@@ -12,12 +12,17 @@ type Options = {
   cwd?: string
   input?: string | Uint8Array
   runtime?: string[]
+  /** The command's file, if not that of this checkout. */
+  entry?: string
 }
 
 /** It inherits no setting, so no production default can be reached by accident: pass a world's `env`. */
-export function spawnAkaeon(args: string[], { env, cwd, input, runtime = [process.execPath] }: Options = {}) {
+export function spawnAkaeon(
+  args: string[],
+  { env, cwd, input, runtime = [process.execPath], entry = `${ROOT}cli/akaeon.js` }: Options = {},
+) {
   const { PATH, HOME, TMPDIR, NATS_SERVER_BINARY } = process.env
-  const child = spawn(runtime[0], [...runtime.slice(1), `${ROOT}cli/akaeon.js`, ...args], {
+  const child = spawn(runtime[0], [...runtime.slice(1), entry, ...args], {
     cwd: cwd ?? inject('scratch'),
     env: { PATH, HOME, TMPDIR, NATS_SERVER_BINARY, DENO_NO_UPDATE_CHECK: '1', ...env },
   })
