@@ -1,5 +1,6 @@
 // The style sheet and the scripts. Each is made when it is first asked for and kept in memory, so there is no build step.
 import { readFile } from 'node:fs/promises'
+import { basename } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { gzipSync } from 'node:zlib'
 import { Hono } from 'hono'
@@ -14,8 +15,13 @@ const STYLES = ['base', 'parts', 'figures', 'console', 'docs', 'print']
 const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url))
 const read = (path: string): Promise<string> => readFile(here(path), 'utf8')
 
-/** Both at once, so that esbuild's helper process can end. */
-const bundleScripts = rememberLast<void, string[]>(async () => {
+function once<T>(make: () => Promise<T>): () => Promise<T> {
+  const remembered = rememberLast<true, T>(make)
+  return () => remembered(true)
+}
+
+/** Together, so that esbuild's helper process can end. */
+const bundleScripts = once(async () => {
   const esbuild = await import('esbuild')
   try {
     const { outputFiles } = await esbuild.build({
@@ -31,14 +37,14 @@ const bundleScripts = rememberLast<void, string[]>(async () => {
       tsconfigRaw: {},
       logLevel: 'silent',
     })
-    return outputFiles.map(({ text }) => text)
+    return new Map(outputFiles.map(({ path, text }) => [basename(path, '.js'), text]))
   } finally {
     await esbuild.stop()
   }
 })
 
 const asset = (type: string, make: () => Promise<string>) =>
-  rememberLast<void, { type: string; text: string; gzipped: Uint8Array<ArrayBuffer>; tag: string }>(async () => {
+  once(async () => {
     const text = await make()
     return { type, text, gzipped: Uint8Array.from(gzipSync(text)), tag: `W/"${sha256Hex(text).slice(0, 32)}"` }
   })
@@ -50,8 +56,8 @@ const ASSETS = new Map([
     asset('text/css', async () => (await Promise.all(STYLES.map((name) => read(`styles/${name}.css`)))).join('')),
   ],
   ...SCRIPTS.map(
-    (name, index) =>
-      [`${name}.js`, asset('text/javascript', async () => (await bundleScripts())[index] as string)] as const,
+    (name) =>
+      [`${name}.js`, asset('text/javascript', async () => (await bundleScripts()).get(name) as string)] as const,
   ),
 ])
 
