@@ -1,0 +1,1 @@
+"""Reading an Arweave gateway, and checking what it serves."""
