@@ -1,5 +1,6 @@
 // Whether a body belongs to its transaction, wallet and block, and what a failing gateway decides: nothing.
 import { concat, fromBase64url, toBase64url } from '../../core/bytes.ts'
+import type { Bundle } from '../../schemas/evidence.ts'
 import type { Outcome } from '../format.ts'
 import { stranger } from './keys.ts'
 import { anchor, catalog } from './registry.ts'
@@ -45,6 +46,18 @@ export async function arweaveCases(scene: Scene): Promise<void> {
     own.expect('invalid FOREIGN_WALLET', `${kind}: from a wallet that is not listed`, foreign)
     own.expect('undetermined ANCHOR_NOT_FOUND', `${kind}: not mined`, await anchor(own, { turbo, pending: true }))
   }
+
+  // The same body, signed anew: the signature verifies, and only its hash shows that it has another id.
+  const again = (bundle: Bundle, turbo: boolean) => {
+    const { body, tags } = scene.upload(bundle.anchor)
+    return scene.fork(`again, ${turbo}`).publish(JSON.parse(body), tags, { turbo })
+  }
+  const borrowed = edited(item, { 'anchor.data_item_header': again(item, true).data_item_header })
+  scene.expect('invalid BODY_MISMATCH', "another data item's header over the same body", borrowed)
+  const twin = { ...scene.upload(again(direct, false)).header, id: direct.anchor.arweave_tx_id }
+  scene
+    .answering('twin', `/tx/${twin.id}`, 200, twin)
+    .expect('invalid BODY_MISMATCH', "another transaction's header over the same body", direct)
 
   const header = fromBase64url(item.anchor.data_item_header ?? '')
   for (const [name, bytes] of Object.entries({

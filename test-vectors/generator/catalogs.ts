@@ -44,6 +44,22 @@ async function findingTheFirst(start: Scene): Promise<void> {
     key_catalog_tx_ids: ['A'.repeat(43)],
   })
 
+  const usurped = start.fork('usurped')
+  const impostor = { ...stranger, publicKey: v1.publicKey, version: v1.version }
+  await catalog(usurped, undefined, { key: impostor, wallet: otherWallet })
+  await catalog(usurped, undefined, {
+    key: stranger,
+    keys: [entry(usurped, v1)],
+    wallet: otherWallet,
+    tags: catalogTags(v1),
+  })
+  const genuine = await catalog(usurped)
+  const uploaded = await anchor(usurped, { wallet: otherWallet })
+  usurped.expect('invalid FOREIGN_WALLET', 'earlier catalogs that name our key without its signature', uploaded)
+  usurped
+    .answering('only catalog withheld', `/raw/${genuine.txId}`, 404, '')
+    .expect(UNAVAILABLE, 'the only catalog is listed and not served', uploaded)
+
   const noisy = start.fork('strangers')
   const junk = noisy.publish('junk', catalogTags(v1), { wallet: otherWallet, turbo: true })
   const theirs = await catalog(noisy, undefined, { key: stranger, wallet: otherWallet })

@@ -196,6 +196,7 @@ async function checkpoints(start: Scene): Promise<void> {
   const rivals: [Outcome, string, Logging][] = [
     [FORKED, 'two checkpoints of one sequence', {}],
     [FORKED, 'a successor of another checkpoint', { previous: first, changes: { 'previous.sha256': 'ab'.repeat(32) } }],
+    ['valid', 'a rival that is not mined', { pending: true }],
     ['valid', "a rival by a stranger's key", { key: stranger }],
     ['valid', "a rival from a stranger's wallet", { wallet: otherWallet }],
   ]

@@ -1,5 +1,5 @@
 // Plays the registry. Given other keys or wallets, the same functions play the forger.
-import { documentTags, signingKeyTag } from '../../core/arweave/tags.ts'
+import { documentTags, signingKeyTag, type Tag } from '../../core/arweave/tags.ts'
 import { toHex, utf8 } from '../../core/bytes.ts'
 import { type CatalogChange, signCatalog } from '../../core/catalog-changes.ts'
 import { rfc6962 } from '../../core/merkle/hasher.ts'
@@ -76,7 +76,7 @@ export const catalogTags = (key: SigningKey) => [
 ]
 
 export type Listed = { catalog: KeyCatalog; txId: string; anchor: Anchor }
-export type Listing = Sending & Partial<CatalogChange> & { key?: SigningKey; endorser?: SigningKey }
+export type Listing = Sending & Partial<CatalogChange> & { key?: SigningKey; endorser?: SigningKey; tags?: Tag[] }
 
 /** Anchors the catalog that follows `previous`, or a first one. */
 export async function catalog(scene: Scene, previous?: Listed, options: Listing = {}): Promise<Listed> {
@@ -84,7 +84,7 @@ export async function catalog(scene: Scene, previous?: Listed, options: Listing 
   const keys = options.keys ?? previous?.catalog.keys ?? [entry(scene, key)]
   const wallets = options.wallets ?? previous?.catalog.wallets ?? [wallet.address]
   const signed = await signCatalog({ reason, keys, wallets }, { realm, previous, issuedAt: scene.now(), key, endorser })
-  const anchored = scene.publish(signed, catalogTags(key), options)
+  const anchored = scene.publish(signed, options.tags ?? catalogTags(key), options)
   return { catalog: signed, txId: anchored.arweave_tx_id, anchor: anchored }
 }
 

@@ -1,6 +1,7 @@
 // The Go and Rust example programs, on the replies of a running registry.
 import { execFile } from 'node:child_process'
 import { writeFile } from 'node:fs/promises'
+import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
@@ -36,6 +37,8 @@ const outcomeOf = (program: string, args: string[]) =>
 
 let programs: Record<string, string>
 beforeAll(async () => {
+  // Loading it blocks the process for seconds, so do that before any world has a transaction open.
+  createRequire(join(TURBO_SDK_FOLDER, 'package.json'))('@ardrive/turbo-sdk')
   programs = { go: await buildGo(), rust: await buildRust() }
 }, BUILD_TIMEOUT)
 
