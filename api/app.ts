@@ -9,7 +9,7 @@ import { ApiError, errorResponse, notFound, rateLimited } from './errors.ts'
 import { readBody, readQuery, validated } from './input.ts'
 import { openApiDocument } from './openapi.ts'
 import { createPages, type PageOptions } from './pages/pages.ts'
-import { createRateLimiter } from './rate-limit.ts'
+import { createRateLimiter, rateLimitHeaders } from './rate-limit.ts'
 import type { ApiContext, ApiDeps, ApiEnv, PublicDeps, Route } from './route.ts'
 import { accountRoutes } from './routes/account.ts'
 import { healthRoutes } from './routes/health.ts'
@@ -36,15 +36,17 @@ function gatekeeper({ database, settings }: PublicDeps): (route: Route, c: ApiCo
 
   /** With the limits off, tokens are still counted, so that a client can be tested against the header. */
   async function limit(
-    { limit: bucket, audience }: Route,
+    { limit: bucket, audience, dialect }: Route,
     c: ApiContext,
     caller: Credential | undefined,
   ): Promise<void> {
-    if (!bucket || (!caller && !settings.rateLimits)) return
+    if (!bucket || (!caller && !dialect && !settings.rateLimits)) return
     const subject = !caller ? clientOf(c) : audience === 'lab' ? caller.lineage : caller.account_id
     const limits = limitFor(bucket, caller?.limits ?? {})
     const exact = audience === 'publisher' || audience === 'account'
-    const { remaining, refused } = await admit(`${bucket} ${subject}`, limits, exact)
+    const admission = await admit(`${bucket} ${subject}`, limits, exact)
+    const { remaining, refused } = admission
+    if (dialect) for (const [name, value] of rateLimitHeaders(admission)) c.header(name, value)
     c.header('X-Akaeon-RateLimit-Remaining', String(remaining))
     if (refused && settings.rateLimits) {
       throw rateLimited(
@@ -63,7 +65,9 @@ function gatekeeper({ database, settings }: PublicDeps): (route: Route, c: ApiCo
     })
     const query = route.query && validated(route.query, readQuery(c))
     const body =
-      route.body && validated(route.body.schema, await readBody(c, route.body.maxBytes, route.body.optional ?? false))
+      route.body &&
+      !route.body.unread &&
+      validated(route.body.schema, await readBody(c, route.body.maxBytes, route.body.optional ?? false))
     c.header('Cache-Control', CACHE_CONTROL)
     if (caller) c.header('Vary', 'Authorization')
     const response = await withDeadline((requireOnTime) => route.handle(c, { query, body, caller, requireOnTime }))
@@ -86,6 +90,14 @@ export function serveRoutes(deps: PublicDeps, routes: Route[], withPages?: PageO
     timer({ route: c.req.routePath, status: c.res.status })
   })
   if (pages) app.route('/', pages.app)
+  for (const dialect of new Set(routes.map((route) => route.dialect))) {
+    for (const path of dialect?.paths ?? []) {
+      app.use(path, (c, next) => {
+        c.set('dialect', dialect)
+        return next()
+      })
+    }
+  }
   for (const route of routes) app.on(route.method, route.path, (c) => serve(route, c))
   for (const path of new Set(routes.map((route) => route.path))) {
     const allowed = routes.flatMap((route) => (route.path === path ? [route.method.toUpperCase()] : [])).join(', ')
@@ -114,9 +126,9 @@ export function createPublicApi(
   )
 }
 
-export const createApi = (deps: ApiDeps): Hono<ApiEnv> =>
+export const createApi = (deps: ApiDeps, others: Route[] = []): Hono<ApiEnv> =>
   createPublicApi(
     deps,
-    [publisherRoutes, labRoutes, accountRoutes].flatMap((make) => make(deps)),
+    [...[publisherRoutes, labRoutes, accountRoutes].flatMap((make) => make(deps)), ...others],
     deps.settings,
   )

@@ -2,6 +2,7 @@ import type { Context } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import type { Log } from '../infra/log.ts'
 import { isTransient } from '../infra/postgres/transient.ts'
+import type { Dialect } from './route.ts'
 
 type Extras = { fields?: Record<string, unknown>; headers?: Record<string, string> }
 
@@ -44,9 +45,11 @@ export function asApiError(err: unknown, c: Context, log: Log): ApiError {
 }
 
 export function errorResponse(err: unknown, c: Context, log: Log): Response {
-  const { status, code, message, extras } = asApiError(err, c, log)
-  return c.json({ error: { code, message }, ...extras.fields }, status, {
-    ...extras.headers,
-    'Cache-Control': 'no-store',
-  })
+  const error = asApiError(err, c, log)
+  const { status, code, message, extras } = error
+  const headers = { ...extras.headers, 'Cache-Control': 'no-store' }
+  const format = (c.get('dialect') as Dialect | undefined)?.errors
+  if (!format) return c.json({ error: { code, message }, ...extras.fields }, status, headers)
+  const body = JSON.stringify(format.render(error, new URL(c.req.url).pathname))
+  return c.body(body, status, { ...headers, 'Content-Type': format.mediaType })
 }

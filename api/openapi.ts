@@ -55,10 +55,27 @@ function parameters({ path, query, headers = {} }: Route, convert: (schema: z.Zo
   ]
 }
 
+const describeHeaders = (headers: Record<string, string>): object =>
+  Object.fromEntries(
+    Object.entries(headers).map(([name, description]) => [name, { description, schema: { type: 'string' } }]),
+  )
+
 export function openApiDocument(routes: Route[], publicUrl: string): object {
   const { components, convert } = converter()
-  const content = (schema: z.ZodType | string): object =>
-    typeof schema === 'string' ? { [schema]: {} } : { 'application/json': { schema: convert(schema) } }
+  const content = (schema: z.ZodType | string, mediaTypes = ['application/json']): object =>
+    typeof schema === 'string'
+      ? { [schema]: {} }
+      : Object.fromEntries(mediaTypes.map((type) => [type, { schema: convert(schema) }]))
+
+  function response({ dialect, mediaType, replyHeaders }: Route, [description, schema]: Route['replies'][number]) {
+    if (schema === null) return { description }
+    if (schema === undefined) {
+      const errors = dialect?.errors
+      return { description, content: content(errors?.schema ?? errorReply, errors && [errors.mediaType]) }
+    }
+    const type = mediaType ?? dialect?.mediaTypes[0] ?? 'application/json'
+    return { description, headers: replyHeaders && describeHeaders(replyHeaders), content: content(schema, [type]) }
+  }
 
   const paths: Record<string, object> = {}
   for (const route of routes) {
@@ -69,16 +86,14 @@ export function openApiDocument(routes: Route[], publicUrl: string): object {
       [route.method]: {
         operationId: route.operation,
         summary: route.summary,
-        tags: [route.audience],
-        security: route.audience === 'public' ? [] : [{ token: [] }],
+        tags: [route.dialect?.tag ?? route.audience],
+        security: route.security ? [{ [route.security]: [] }] : route.audience === 'public' ? [] : [{ token: [] }],
         parameters: parameters(route, convert),
-        requestBody: route.body && { required: !route.body.optional, content: content(route.body.schema) },
-        responses: Object.fromEntries(
-          replies.map(([status, [description, schema = errorReply]]) => [
-            status,
-            { description, content: content(schema) },
-          ]),
-        ),
+        requestBody: route.body && {
+          required: !route.body.optional,
+          content: content(route.body.schema, route.dialect?.mediaTypes),
+        },
+        responses: Object.fromEntries(replies.map(([status, reply]) => [status, response(route, reply)])),
       },
     }
   }
@@ -87,6 +102,12 @@ export function openApiDocument(routes: Route[], publicUrl: string): object {
     info: { title: 'Akaeon Registry', version: 'v1', license: { name: 'MIT', identifier: 'MIT' } },
     servers: [{ url: publicUrl }],
     paths,
-    components: { schemas: components, securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+    components: {
+      schemas: components,
+      securitySchemes: Object.assign(
+        { token: { type: 'http', scheme: 'bearer' } },
+        ...routes.map(({ dialect }) => dialect?.securitySchemes),
+      ),
+    },
   }
 }

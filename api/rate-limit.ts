@@ -5,7 +5,19 @@ import { BoundedMap } from '../infra/memo.ts'
 import type { Database } from '../infra/postgres/client.ts'
 import { leasePermits } from '../infra/postgres/traffic.ts'
 
-export type Admission = { remaining: number; refused?: { window: Window; retryAfterMs: number } }
+/** `limit` and `resetMs` are those of the window with the least left. */
+export type Admission = {
+  remaining: number
+  limit: number
+  resetMs: number
+  refused?: { window: Window; retryAfterMs: number }
+}
+
+export const rateLimitHeaders = ({ limit, remaining, resetMs }: Admission): [name: string, value: string][] => [
+  ['RateLimit-Limit', String(limit)],
+  ['RateLimit-Remaining', String(remaining)],
+  ['RateLimit-Reset', String(Math.max(1, Math.ceil(resetMs / 1000)))],
+]
 
 /** `exact` leases one permit at a time, for small limits on routes that write anyway. */
 export type RateLimiter = (subject: string, limit: Limit, exact: boolean) => Promise<Admission>
@@ -56,11 +68,17 @@ export function createRateLimiter(database: Database): RateLimiter {
       if (spent >= 0) {
         const retryAfterMs =
           Math.max(...held.map((one) => (one && one.permits + one.unleased === 0 ? one.endsAt : 0))) - performance.now()
-        return { remaining: 0, refused: { window: (meters[spent] as Meter).window, retryAfterMs } }
+        const { window, limit } = meters[spent] as Meter
+        return { remaining: 0, limit, resetMs: retryAfterMs, refused: { window, retryAfterMs } }
       }
       const empty = meters.filter((_meter, index) => !held[index]?.permits)
-      if (empty.length === 0)
-        return { remaining: Math.min(...(held as Holding[]).map((one) => --one.permits + one.unleased)) }
+      if (empty.length === 0) {
+        const left = (held as Holding[]).map((one) => --one.permits + one.unleased)
+        const remaining = Math.min(...left)
+        const tightest = left.indexOf(remaining)
+        const resetMs = (held[tightest] as Holding).endsAt - performance.now()
+        return { remaining, limit: (meters[tightest] as Meter).limit, resetMs }
+      }
       const underWay = leasing.get(subject) ?? lease(empty, exact).finally(() => leasing.delete(subject))
       leasing.set(subject, underWay)
       await underWay

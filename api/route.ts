@@ -11,6 +11,7 @@ import type { Metrics } from '../infra/metrics.ts'
 import type { Credential } from '../infra/postgres/accounts.ts'
 import type { Database } from '../infra/postgres/client.ts'
 import type { Settings } from '../infra/settings/settings.ts'
+import type { ApiError } from './errors.ts'
 
 /** All that the public routes need. It holds no secret, so a mirror can serve them. */
 export type PublicDeps = {
@@ -32,7 +33,18 @@ export type ApiDeps = Omit<PublicDeps, 'settings'> & {
   onEmit(): void
 }
 
-export type ApiEnv = { Bindings: HttpBindings }
+/** The manners of routes that follow someone else's specification. They also send the standard RateLimit headers. */
+export type Dialect = {
+  tag: string
+  /** Where it is spoken, even if no route matches. */
+  paths: string[]
+  /** What bodies may be sent as. Replies use the first. */
+  mediaTypes: [string, ...string[]]
+  errors: { mediaType: string; schema: z.ZodType; render(error: ApiError, path: string): object }
+  securitySchemes: Record<string, object>
+}
+
+export type ApiEnv = { Bindings: HttpBindings; Variables: { dialect?: Dialect } }
 export type ApiContext = Context<ApiEnv>
 
 /** "account" is a publisher or a lab. */
@@ -50,11 +62,19 @@ export type Route<A extends Audience = Audience, Query = unknown, Body = unknown
   audience: A
   limit?: Bucket
   query?: z.ZodType<Query>
-  body?: { schema: z.ZodType<Body>; maxBytes: number; optional?: boolean }
+  /** With `unread` the handler reads it, as it must to check a signature over the bytes. */
+  body?: { schema: z.ZodType<Body>; maxBytes: number; optional?: boolean; unread?: boolean }
+  dialect?: Dialect
+  /** One of the dialect's schemes, which the handler enforces. */
+  security?: string
+  /** Of a successful reply, if not the dialect's. */
+  mediaType?: string
+  /** Headers of a successful reply, with their descriptions. */
+  replyHeaders?: Record<string, string>
   /** Request headers that mean something, with their descriptions. */
   headers?: Record<string, string>
-  /** By status. The errors that every route can give are added to these. */
-  replies: Record<number, [description: string, schema?: z.ZodType | string]>
+  /** By status; null is no body. The errors that every route can give are added to these. */
+  replies: Record<number, [description: string, schema?: z.ZodType | string | null]>
   handle(
     c: ApiContext,
     input: {

@@ -1,6 +1,6 @@
 // Anchored statements about the registry's own conduct. They are permanent, so they refuse unknown fields.
 import { z } from 'zod'
-import { arweaveId, count, id, sha256Hex, timestamp } from './primitives.ts'
+import { arweaveId, base64url, count, id, sha256Hex, timestamp } from './primitives.ts'
 import { realmFields, registrySignature } from './records.ts'
 
 const statement = { version: z.literal(1), issued_at: timestamp, registry_signature: registrySignature, ...realmFields }
@@ -39,3 +39,22 @@ export const windDownDeclaration = z.strictObject({
   batches: z.array(declaredBatch),
 })
 export type WindDownDeclaration = z.infer<typeof windDownDeclaration>
+
+/**
+ * The head of a log that the registry keeps beside that of opt-outs. Mirrors and restores carry it as they do any
+ * statement, and need know nothing of that log.
+ */
+export const companionHead = z.strictObject({
+  ...statement,
+  type: z.literal('companion_log_head'),
+  log: z.string().regex(/^[a-z][a-z0-9-]{0,31}$/),
+  /** Goes up when an operator gives up entries that were lost. Only heads of one epoch need be consistent. */
+  epoch: count,
+  tree_size: count,
+  root_hash: sha256Hex,
+  /** Over the head in the log's own format, by the key that signs this statement. */
+  head_signature: base64url,
+  /** Digests that name what was deleted since the last head, so that no backup can bring it back. */
+  erased: z.array(z.string().regex(/^[0-9a-f]{32}$/)),
+})
+export type CompanionHead = z.infer<typeof companionHead>

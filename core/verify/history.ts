@@ -5,7 +5,7 @@ import { checkpoint, snapshot } from '../../schemas/checkpoint.ts'
 import { type RecordRun, recordArchive } from '../../schemas/feed.ts'
 import { firstProblem, type Timestamp } from '../../schemas/primitives.ts'
 import { type BatchPayload, batchPayload, type RegistrySignature } from '../../schemas/records.ts'
-import { auditReport, windDownDeclaration } from '../../schemas/statements.ts'
+import { auditReport, companionHead, windDownDeclaration } from '../../schemas/statements.ts'
 import { checkpointProblem } from '../log/checkpoint.ts'
 import { isRunOf } from '../log/runs.ts'
 import { batchMessage, recordMessage, statementHash } from '../messages.ts'
@@ -24,6 +24,7 @@ const SCHEMAS = [
   reattestation,
   auditReport,
   windDownDeclaration,
+  companionHead,
 ]
 
 export type RegistryDocument = z.infer<(typeof SCHEMAS)[number]>

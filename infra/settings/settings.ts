@@ -6,6 +6,7 @@ import { parseResolver, type ResolverAddress } from '../dns/address.ts'
 import { MASTER_KEY_BYTES } from '../keys/vault.ts'
 import { type AnchoringSettings, readAnchoring } from './anchoring.ts'
 import * as kinds from './reader.ts'
+import { readSpp, type SppSettings } from './spp.ts'
 
 export type AddressRange = ReturnType<typeof ipaddr.parseCIDR>
 export type DnsSettings = {
@@ -44,6 +45,7 @@ export type Settings = ListenerSettings & {
   mirrorUrls: string[]
   dns: DnsSettings
   anchoring: AnchoringSettings
+  spp: SppSettings
 }
 
 export const masterKeys = kinds.listOf<Uint8Array>({
@@ -153,6 +155,7 @@ export function readSettings(env: kinds.Environment, use: { anchors: boolean; sa
     mirrorUrls: optional('MIRROR_URLS', kinds.listOf(kinds.httpUrl)) ?? [],
     dns: readDns(reader, use.sandbox),
     anchoring: readAnchoring(reader, { live: realm.network === LIVE_NETWORK, anchors: use.anchors, batchIntervalMs }),
+    spp: readSpp(reader),
   }
   reader.finish()
   return settings

@@ -1,12 +1,15 @@
-// Posts to URLs that strangers chose.
+// Talks to URLs that strangers chose.
 import { Resolver } from 'node:dns/promises'
 import { Agent, buildConnector, request } from 'undici'
 import { describeError } from '../errors.ts'
+import { readLimited, TooLarge } from '../http.ts'
 import { classifyAddress, literalAddress, type Reach } from './guard.ts'
 
 export type GuardedClient = {
   /** Returns the status. A redirect is not followed, and the reply's body is not read. */
   post(url: string, headers: Record<string, string>, body: string): Promise<number>
+  /** Follows no redirect and asks for no compression. Throws TooLarge as soon as the body passes `maxBytes`. */
+  get(url: string, headers: Record<string, string>, maxBytes: number): Promise<{ status: number; body: Uint8Array }>
   close(): Promise<void>
 }
 
@@ -41,17 +44,29 @@ export function createGuardedClient({ reach, timeoutMs, ca, resolve }: Options):
     },
   })
 
+  /** One deadline covers the whole exchange, so a body that trickles is cut off too. */
+  async function inTime<T>(exchange: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const signal = AbortSignal.timeout(timeoutMs)
+    try {
+      return await exchange(signal)
+    } catch (cause) {
+      if (cause instanceof TooLarge) throw cause
+      throw new Error(signal.aborted ? `no answer within ${timeoutMs} ms` : describeError(cause), { cause })
+    }
+  }
+
   return {
-    async post(url, headers, body) {
-      const signal = AbortSignal.timeout(timeoutMs)
-      try {
+    post: (url, headers, body) =>
+      inTime(async (signal) => {
         const reply = await request(url, { method: 'POST', headers, body, dispatcher, signal, reset: true })
         reply.body.on('error', () => undefined).destroy()
         return reply.statusCode
-      } catch (cause) {
-        throw new Error(signal.aborted ? `no answer within ${timeoutMs} ms` : describeError(cause), { cause })
-      }
-    },
+      }),
+    get: (url, headers, maxBytes) =>
+      inTime(async (signal) => {
+        const reply = await request(url, { headers, dispatcher, signal })
+        return { status: reply.statusCode, body: await readLimited(reply.body, maxBytes) }
+      }),
     close: () => dispatcher.destroy(),
   }
 }
