@@ -29,6 +29,7 @@ function addServices(root: Command): void {
       `for the embedded servers, where DATABASE_URL or NATS_URL is unset (default: ${SERVE_FOLDER})`,
     )
     .option(...SETTINGS_FLAG)
+    .option('--sandbox', "with NETWORK=sandbox: reach publishers' servers on loopback, and nowhere else")
     .action(lazy(() => import('./commands/serve.ts'), 'serve'))
   withTrust(root.command('verify <file>'))
     .description('check a lookup reply, a bundle or an audit log ("-" for standard input), with no registry running')

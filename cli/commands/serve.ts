@@ -1,4 +1,6 @@
+import { SANDBOX_NETWORK } from '../../infra/brand.ts'
 import { holdDataFolder } from '../../infra/embedded/data-folder.ts'
+import { OperatorError } from '../../infra/errors.ts'
 import { createLog } from '../../infra/log.ts'
 import { loadEnvironment } from '../../infra/settings/file.ts'
 import { readSettings } from '../../infra/settings/settings.ts'
@@ -8,15 +10,17 @@ import { type RegistryOptions, startRegistry } from '../registry.ts'
 import { parseRoles, ROLES } from '../role-names.ts'
 import { embedServers } from '../servers.ts'
 
-type Options = { only?: string; port?: string; data?: string; settings?: string }
+type Options = { only?: string; port?: string; data?: string; settings?: string; sandbox?: boolean }
 
 export async function serve(options: Options): Promise<void> {
   const roles = parseRoles(options.only)
   const env = await loadEnvironment(options.settings)
   const settings = readSettings(
     { ...env, PORT: options.port ?? env.PORT },
-    { anchors: roles.includes('anchorer'), sandbox: false },
+    { anchors: roles.includes('anchorer'), sandbox: options.sandbox ?? false },
   )
+  if (settings.sandbox && settings.realm.network !== SANDBOX_NETWORK)
+    throw new OperatorError(`--sandbox needs NETWORK=${SANDBOX_NETWORK}`)
   const log = createLog(settings.logLevel)
 
   const servers: RegistryOptions['servers'] = async (resources, needsNats) => {

@@ -89,7 +89,7 @@ async function start(server: Server, port: number, log: Log, stopping?: AbortSig
   throw new OperatorError(`embedded ${server.name} did not start: ${(await running.exited).lastLines}`)
 }
 
-async function freePort(): Promise<number> {
+export async function freePort(): Promise<number> {
   const probe = createServer().listen(0, LOOPBACK)
   await once(probe, 'listening')
   const { port } = probe.address() as AddressInfo
