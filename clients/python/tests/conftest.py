@@ -2,7 +2,10 @@ import os
 
 import httpx
 import pytest
+from registry import TOKEN, Registry
 from server import Server
+
+from akaeon_registry import Client, Retry
 
 
 @pytest.fixture(autouse=True)
@@ -23,3 +26,33 @@ def http():
 def server():
     with Server() as running:
         yield running
+
+
+@pytest.fixture
+def registry(server):
+    made = Registry()
+    server.handle = made.serve_api
+    return made
+
+
+@pytest.fixture
+def gateway(registry):
+    with Server(registry.serve_gateway) as running:
+        yield running
+
+
+@pytest.fixture
+def waits():
+    """The seconds that the client would have slept."""
+    return []
+
+
+@pytest.fixture
+def connect(server, gateway, registry, http, waits):
+    usual = {"token": TOKEN, "key": registry.key, "gateway": gateway.url, "network": "sandbox", "http": http}
+    return lambda **options: Client(server.url, **{**usual, "retry": Retry(sleep=waits.append), **options})
+
+
+@pytest.fixture
+def client(connect):
+    return connect()

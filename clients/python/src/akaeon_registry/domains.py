@@ -2,7 +2,7 @@
 
 import re
 
-from ada_url import URL
+from ada_url import URL, SchemeType
 
 from .errors import UsageError
 
@@ -30,9 +30,16 @@ class InvalidDomainError(UsageError):
 def _host_of(url: str) -> str | None:
     """The WHATWG URL parser applies UTS 46, non-transitional."""
     try:
-        return URL(url if url.isascii() else _SURROGATE.sub("\ufffd", url)).hostname
+        parsed = URL(url if url.isascii() else _SURROGATE.sub("\ufffd", url))
     except ValueError:
         return None
+    host = parsed.hostname
+    if "xn--" in host and parsed.scheme_type != SchemeType.NOT_SPECIAL:
+        # Node.js 20 refuses bad punycode. This newer parser looks for it only beside a label that is not ASCII.
+        encoded = (label for label in host.split(".") if label.startswith("xn--"))
+        if not all(URL.can_parse(f"http://ä.{label}") for label in encoded):
+            return None
+    return host
 
 
 def _is_ipv4(name: str) -> bool:
