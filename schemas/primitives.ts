@@ -5,9 +5,7 @@ export const sha256Hex = z.string().regex(/^[0-9a-f]{64}$/, 'must be 64 lowercas
 export const count = z.number().int().min(0)
 
 /** Whole seconds in UTC. Two of these compare as strings the way they compare as times. */
-export const timestamp = z
-  .string()
-  .regex(/^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$/, 'must be a UTC time such as 2026-05-11T14:23:00Z')
+export const timestamp = z.iso.datetime({ precision: 0, error: 'must be a UTC time such as 2026-05-11T14:23:00Z' })
 export type Timestamp = string
 
 export const domainName = z

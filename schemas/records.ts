@@ -8,13 +8,16 @@ export type Policy = z.infer<typeof policy>
 export const scope = z.enum(['domain', 'subdomain'])
 export type Scope = z.infer<typeof scope>
 
+/** Half a surrogate pair has no canonical form, so nothing that holds one can be hashed. */
+const text = z.string().refine((value) => !/\p{Cs}/u.test(value), 'must be well-formed Unicode')
+
 /** Which registry is speaking, and on which network. */
-export const realmFields = { app: z.string().min(1), network: z.string().min(1) }
+export const realmFields = { app: text.min(1), network: text.min(1) }
 export type Realm = { app: string; network: string }
 
 export const registrySignature = z
   .strictObject({
-    canonical_message: z.string(),
+    canonical_message: text,
     signature: signatureBytes,
     public_key: publicKey,
     signature_scheme: z.literal('ed25519'),

@@ -4,7 +4,7 @@ import type { Anchor } from '../../schemas/evidence.ts'
 import type { BatchPayload, RegistrySignature } from '../../schemas/records.ts'
 import type { Block } from '../arweave/gateway.ts'
 import { documentTags, type Tag } from '../arweave/tags.ts'
-import { canonicalJson } from '../canonical-json.ts'
+import { isSameJson } from '../canonical-json.ts'
 import { BATCH_TYPE, CHECKPOINT_TYPE } from '../log/checkpoint.ts'
 import { batchMessage, type Statement, statementMessage } from '../messages.ts'
 import { requireClaimedBlock } from './anchors.ts'
@@ -25,7 +25,7 @@ export async function requireAnchored(context: Context, document: SignedDocument
   // A restore from Arweave alone cannot recover a Turbo item's header. Only a batch, which dates records, must have it.
   const headerIsLost = anchor.data_item_header === '' && document.type !== BATCH_TYPE
   const { owner, json } = await (headerIsLost ? context.indexed(anchor) : context.document(anchor))
-  if (canonicalJson(json ?? null) !== canonicalJson(document)) {
+  if (!isSameJson(json, document)) {
     throw invalid('BODY_MISMATCH', `transaction ${anchor.arweave_tx_id} holds another document`)
   }
   const trust = await context.trust()

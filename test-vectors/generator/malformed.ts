@@ -54,6 +54,9 @@ export async function malformedCases(scene: Scene): Promise<void> {
     'a time with an offset': { lookup_at: empty.lookup_at.replace('Z', '+00:00') },
     'a time with a line end': { lookup_at: `${empty.lookup_at}\n` },
     'a time in other digits': { lookup_at: empty.lookup_at.replace('2', '٢') },
+    'a thirteenth month': { lookup_at: '2030-13-01T00:00:00Z' },
+    'the 29th of February in a common year': { lookup_at: '2030-02-29T00:00:00Z' },
+    'a 24th hour': { lookup_at: '2030-01-01T24:00:00Z' },
     'a domain in upper case': { domain: 'EXAMPLE.org' },
     'another signature scheme': { 'no_optouts_attestation.signature_scheme': 'ed448' },
     'an unknown field in a signature': { 'no_optouts_attestation.extra': 1 },
@@ -67,6 +70,7 @@ export async function malformedCases(scene: Scene): Promise<void> {
   for (const [name, changes] of Object.entries({
     'an unknown field in a record': { 'canonical_record.extra': 1 },
     "a withdrawal's field in an opt-out": { 'canonical_record.withdrawn_at': empty.lookup_at },
+    'half a surrogate pair': { 'canonical_record.app': '\ud800' },
     'an unknown policy': { 'canonical_record.policy': 'no-indexing' },
     'an unknown status': { status: 'pending_anchor' },
     'a missing count': { 'merkle_inclusion.leaf_index': undefined },
