@@ -10,6 +10,7 @@ import { keepRunning } from './child.ts'
 export async function startNatsCluster(folder: string) {
   const [binary, password] = [await natsServerBinary(), randomHex(16)]
   await copyFile(new URL('../../infra/deploy/nats-accounts.conf', import.meta.url), join(folder, 'accounts.conf'))
+  const logins = { NATS_USER: 'akaeon', NATS_PASSWORD: `"${password}"`, NATS_FEED_PASSWORD: `"${randomHex(16)}"` }
   const nodes = []
   for (const n of [1, 2, 3]) nodes.push({ name: `nats-${n}`, port: await freePort(), route: await freePort() })
   const routes = JSON.stringify(nodes.map(({ route }) => `nats://127.0.0.1:${route}`))
@@ -22,11 +23,12 @@ export async function startNatsCluster(folder: string) {
         `listen: "127.0.0.1:${port}"`,
         `jetstream { store_dir: ${JSON.stringify(store)} }`,
         `cluster { name: chaos, listen: "127.0.0.1:${route}", routes: ${routes} }`,
-        `NATS_USER: akaeon\nNATS_PASSWORD: "${password}"\nNATS_FEED_PASSWORD: "${randomHex(16)}"\ninclude accounts.conf`,
+        'include accounts.conf',
       ]
       await writeFile(file, `${settings.join('\n')}\n`)
       const child = keepRunning(name, join(folder, `${name}.log`), /Server is ready/, () => [
         [binary, '--config', file],
+        logins,
       ])
       return { ...child, wipe: () => rm(store, { recursive: true, force: true }) }
     }),
