@@ -62,7 +62,7 @@ def require_moment(reply: Moment, as_of: str | None) -> None:
     """A genuine reply about another time would verify too."""
     if reply.as_of != as_of:
         raise unexpected_reply(f"the reply is about {reply.as_of or 'the present'}")
-    if not abs(time.time() - to_seconds(reply.lookup_at)) <= HOUR:
+    if abs(time.time() - to_seconds(reply.lookup_at)) > HOUR:
         problem = "it is an old one, or this machine's clock is wrong"
         raise unexpected_reply(f"the reply is dated {reply.lookup_at}: {problem}")
 

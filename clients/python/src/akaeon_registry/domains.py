@@ -18,6 +18,8 @@ _NOT_IN_HOST = re.compile(r"[/:?#@\\]")
 _HIDDEN = re.compile(r"[%\x00-\x20\x7f-\x9f]")
 _STRAY = re.compile(r"[^a-z0-9_.-]")
 _NUMBER = re.compile(r"[0-9]+|0x[0-9a-f]*")
+# With a hyphen at its end a label encodes plain ASCII, which Node.js 20 lets pass.
+_PUNYCODE = re.compile(r"xn--(.*[^-])?")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 _IS_ADDRESS = "an IP address is not a domain name"
@@ -36,7 +38,7 @@ def _host_of(url: str) -> str | None:
     host = parsed.hostname
     if "xn--" in host and parsed.scheme_type != SchemeType.NOT_SPECIAL:
         # Node.js 20 refuses bad punycode. This newer parser looks for it only beside a label that is not ASCII.
-        encoded = (label for label in host.split(".") if label.startswith("xn--"))
+        encoded = filter(_PUNYCODE.fullmatch, host.split("."))
         if not all(URL.can_parse(f"http://ä.{label}") for label in encoded):
             return None
     return host

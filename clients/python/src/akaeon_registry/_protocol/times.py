@@ -25,11 +25,11 @@ def timestamp_of(when: date) -> str:
 
 
 def to_seconds(timestamp: str) -> float:
-    """NaN for a time that no calendar has, so that every comparison with it is false."""
-    try:
-        return datetime.fromisoformat(timestamp.replace("Z", "+00:00")).timestamp()
-    except ValueError:
-        return math.nan
+    """Raises ValueError at a time that no calendar has."""
+    if timestamp.startswith("0000"):
+        # Python has no year 0, and the calendar repeats every 400 years.
+        return to_seconds(f"0400{timestamp[4:]}") - 146_097 * DAY
+    return datetime.fromisoformat(timestamp.replace("Z", "+00:00")).timestamp()
 
 
 def elapsed(start: str, end: str) -> float:

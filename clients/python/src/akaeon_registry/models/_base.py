@@ -1,6 +1,5 @@
 """Field formats, and the rules that all shapes share."""
 
-import math
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -48,9 +47,15 @@ def _not_null(value: object) -> object:
     return value
 
 
+def _well_formed(value: str) -> str:
+    """Half a surrogate pair has no canonical form, so nothing that holds one can be hashed."""
+    if not value.isascii() and any("\ud800" <= char <= "\udfff" for char in value):
+        raise ValueError("must be well-formed Unicode")
+    return value
+
+
 def _on_calendar(value: str) -> str:
-    if math.isnan(to_seconds(value)):
-        raise ValueError("must be a time that exists")
+    to_seconds(value)
     return value
 
 
@@ -60,11 +65,14 @@ Count = Annotated[int, Field(ge=0, le=MAX_SAFE_INTEGER)]
 Positive = Annotated[int, Field(ge=1, le=MAX_SAFE_INTEGER)]
 # Not Literal[1], which True would equal.
 One = Annotated[int, Field(ge=1, le=1)]
-Name = Annotated[str, Field(min_length=1)]
+Text = Annotated[str, AfterValidator(_well_formed)]
+Name = Annotated[Text, Field(min_length=1)]
 Id = Annotated[str, Field(pattern=r"^[0-7][0-9A-HJKMNP-TV-Z]{25}$")]
 Sha256Hex = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 Timestamp = Annotated[
-    str, Field(pattern=r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$"), AfterValidator(_on_calendar)
+    str,
+    Field(pattern=r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T([01][0-9]|2[0-3]):[0-9]{2}:[0-9]{2}Z$"),
+    AfterValidator(_on_calendar),
 ]
 DomainName = Annotated[str, Field(max_length=253, pattern=r"^[a-z0-9_-]+(\.[a-z0-9_-]+)+$")]
 KeyVersion = Annotated[str, Field(pattern=r"^v[1-9][0-9]{0,5}$")]

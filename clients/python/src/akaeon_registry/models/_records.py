@@ -16,6 +16,7 @@ from ._base import (
     PublicKey,
     Sha256Hex,
     SignatureBytes,
+    Text,
     Timestamp,
 )
 
@@ -24,7 +25,7 @@ Scope = Literal["domain", "subdomain"]
 
 
 class RegistrySignature(Permanent):
-    canonical_message: str
+    canonical_message: Text
     signature: SignatureBytes
     public_key: PublicKey
     signature_scheme: Literal["ed25519"]
