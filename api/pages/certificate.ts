@@ -25,7 +25,7 @@ function standing({ canonical_record: record, withdrawal }: Bundle, known: Compl
   if (withdrawing) return callout('unsure', 'A withdrawal is being anchored', 'Look again in a few minutes.')
   if (known.doubt !== undefined)
     return callout('unsure', 'It is not known whether this has been withdrawn', known.doubt)
-  return html`<p>No withdrawal is on record as of ${time(known.through)}. That is this server’s word, which the checks do
+  return html`<p class="note">No withdrawal is on record as of ${time(known.through)}. That is this server’s word, which the checks do
     not cover.</p>`
 }
 
@@ -36,7 +36,7 @@ function absent(known: Completeness): Page {
       : `${known.doubt} Look again shortly.`
   const body = html`<p class="lead">${why}</p><p>Check that the link was copied whole, or look the domain up.</p>${searchForm()}`
   return known.doubt === undefined
-    ? notice(404, 'No anchored record has this id', body)
+    ? notice(404, 'There is no such record', body)
     : notice(503, 'This record cannot be found just now', body)
 }
 
@@ -75,8 +75,10 @@ export async function certificatePage(site: Site, conditions: Conditions, input:
       </p>
       <section><h2>The record</h2>${recordFacts(bundle, site.evidence.gatewayUrl)}</section>
       <section><h2>The checks</h2><div id="checks"><p class="note">They have not run.</p></div></section>
-      <section><h2>From the record to the anchored root</h2>${merklePath(bundle)}</section>
-      ${await trustPanel(site)}
+      <div class="closing">
+        <section><h2>From the record to the anchored root</h2>${merklePath(bundle)}</section>
+        ${await trustPanel(site)}
+      </div>
       <p class="note cite">Cite this certificate, or check it again, at ${code(`${site.publicUrl}/verify/${id}`)}</p>
     </article>`,
   }

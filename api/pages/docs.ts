@@ -74,7 +74,7 @@ export function docsPage({ servers, paths = {}, components }: Document): Page {
     title: 'API reference',
     body: html`<h1>API reference</h1>
       <p class="lead">Every route of this server, from its <a href="/openapi.json">OpenAPI document</a>.</p>
-      <p>Paths start at ${code(servers?.[0]?.url ?? '/')}. A token goes in the header ${code('Authorization: Bearer …')}.</p>
+      <p>Paths start at ${code(servers?.[0]?.url ?? '/')}. Send a token as ${code('Authorization: Bearer TOKEN')}.</p>
       <nav aria-label="Sections">${tags.map((tag) => html`<a href="#routes-${tag}">${groupName(tag)}</a>`)}<a href="#shapes">Shapes</a></nav>
       ${tags.map(
         (tag) => html`<section id="routes-${tag}"><h2>${groupName(tag)}</h2>

@@ -116,10 +116,11 @@ async function copy(button: HTMLButtonElement): Promise<void> {
     getSelection()?.selectAllChildren(value)
     throw new Error('the browser would not copy it. It is selected, so copy it yourself')
   }
-  button.textContent = 'Copied'
+  const word = button.firstChild as Text
+  word.data = 'Copied'
   say('said', 'Copied.')
   setTimeout(() => {
-    button.textContent = 'Copy'
+    word.data = 'Copy'
     say('said', '')
   }, 2 * SECOND)
 }

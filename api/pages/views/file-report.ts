@@ -15,7 +15,11 @@ const when = ({ as_of, lookup_at }: Moment): Html => time(as_of ?? lookup_at)
 
 function claimsOf(evidence: unknown): { summary?: Html; bundles: Bundle[] } {
   const single = bundle.safeParse(evidence).data
-  if (single) return { summary: html`It reads as the bundle of one record.`, bundles: [single] }
+  if (single)
+    return {
+      summary: html`It reads as one record’s bundle, which cannot show a withdrawal made after it was saved.`,
+      bundles: [single],
+    }
   const reply = lookupReply.safeParse(evidence).data
   if (reply) {
     const summary = html`It reads as a lookup of <strong>${reply.domain}</strong> for ${when(reply)},

@@ -16,15 +16,15 @@ export function merklePath({ merkle_inclusion: proof }: Bundle): Html {
   const x = (step: number): string => `${(3 + (94 * step) / Math.max(1, path.length)).toFixed(2)}%`
   const steps = path.map((hash, level) => {
     const direction = sides[level] === 'left' ? -1 : 1
-    const [from, y] = [x(level + 0.45), AXIS + direction * REACH]
+    const [from, y] = [x(level + 1 - Math.min(0.55, 0.12 * path.length)), AXIS + direction * REACH]
     return html`<line x1="${from}" y1="${y}" x2="${x(level + 1)}" y2="${AXIS}" />
       <circle class="sibling" cx="${from}" cy="${y}" r="4.5" />
       <text x="${from}" y="${y + direction * 15 + 4}">${hash.slice(0, 6)}</text>`
   })
   const told =
     path.length === 0
-      ? 'The record is alone in its batch, so its hash is the root.'
-      : `The record’s hash joins ${counted(path.length, 'other hash', 'other hashes')} in turn to give the root. Those above the line join from the left.`
+      ? 'The record is alone in its batch, so its hash must be the root.'
+      : `The record’s hash is combined with ${counted(path.length, 'other')} in turn, and must give the root. Hashes above the line stand for earlier records, and those below for later ones.`
   return html`<figure class="merkle ${labelRoom(path.length)}">
     <svg role="img" aria-label="The Merkle path from the record to the root" width="100%" height="${2 * AXIS}">
       ${steps}
@@ -33,8 +33,8 @@ export function merklePath({ merkle_inclusion: proof }: Bundle): Html {
       <circle cx="3%" cy="${AXIS}" r="7" /><circle cx="97%" cy="${AXIS}" r="7" />
     </svg>
     <div class="ends">
-      <span>Record ${number(leaf_index + 1)} of ${number(tree_size)}<br />${code(`${leaf_hash.slice(0, 12)}…`)}</span>
-      <span>Root of the batch<br />${code(`${merkle_root.slice(0, 12)}…`)}</span>
+      <span>The record, leaf ${number(leaf_index)}<br />${code(`${leaf_hash.slice(0, 12)}…`)}</span>
+      <span>Root of ${counted(tree_size, 'record')}<br />${code(`${merkle_root.slice(0, 12)}…`)}</span>
     </div>
     <figcaption>${told}</figcaption>
   </figure>`

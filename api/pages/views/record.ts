@@ -22,10 +22,7 @@ export function recordFacts({ canonical_record: record, anchor }: Bundle, gatewa
     ['Publisher account', code(record.publisher_account_id)],
     ['Policy and scope', html`${code(record.policy)}, ${code(record.scope)}`],
     ['Control proved by DNS', time(record.dns_verified_at)],
-    [
-      'Publisher’s own start date',
-      record.type === 'domain_optout' && record.effective_from && time(record.effective_from),
-    ],
+    ['Declared start', record.type === 'domain_optout' && record.effective_from && time(record.effective_from)],
     ['Block', `${number(height)} on the network “${record.network}”${anchor.final === false ? ', not yet final' : ''}`],
     ['Transaction', html`<a href="${gatewayUrl}/${txId}">${code(txId)}</a>`],
   ])

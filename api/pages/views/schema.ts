@@ -38,9 +38,13 @@ export function typeOf(schema: Schema): Html {
   return html`${[schema.type ?? 'any value'].flat().join(' or ')}`
 }
 
+/** A field that may be null keeps its description on its other variant. */
+const descriptionOf = (schema: Schema): string | undefined =>
+  schema.description ?? variantsOf(schema)?.find(({ description }) => description)?.description
+
 export const fieldList = (fields: Field[]): Html =>
   html`<ul class="fields">${fields.map(
-    ({ name, schema, required, place, description = schema.description }) => html`<li>
+    ({ name, schema, required, place, description = descriptionOf(schema) }) => html`<li>
       <code class="name">${name}</code>
       <span class="note">${typeOf(schema)}${place && `, in the ${place}`}${!required && ', optional'}${
         'default' in schema && html`, by default ${code(JSON.stringify(schema.default))}`

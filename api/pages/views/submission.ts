@@ -58,7 +58,7 @@ export function progress({ status, reason, policy, scope, domain, submission_id 
 
 const copyable = (label: string, value: string, hint?: string): Html =>
   html`<div class="copyable"><span class="label">${label}</span>${code(value)}
-    <button type="button" class="quiet" data-action="copy" aria-label="Copy the ${label.toLowerCase()}">Copy</button>
+    <button type="button" class="quiet" data-action="copy">Copy<span class="unseen"> the ${label.toLowerCase()}</span></button>
     ${hint && html`<span class="note">${hint}</span>`}</div>`
 
 export function challengeOf({ challenge, domain }: SubmissionSummary, sandbox: boolean): Html {

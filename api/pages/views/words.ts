@@ -24,7 +24,7 @@ const DAY = new Intl.DateTimeFormat('en-GB', { dateStyle: 'long', timeZone: 'UTC
 /** Always UTC, so that two readers cite the same words. A file may hold a date that no calendar has. */
 export function time(at: Timestamp): Html {
   const day = Date.parse(`${at.slice(0, 10)}T00:00:00Z`)
-  const words = Number.isNaN(day) ? at : `${DAY.format(day)}, ${at.slice(11, 19)}\u00a0UTC`
+  const words = Number.isNaN(day) ? at : `${DAY.format(day).replace(' ', '\u00a0')}, ${at.slice(11, 19)}\u00a0UTC`
   return html`<time datetime="${at}">${words}</time>`
 }
 
@@ -33,8 +33,8 @@ export const counted = (value: number, one: string, many = `${one}s`): string =>
   `${number(value)} ${value === 1 ? one : many}`
 
 export function duration(seconds: number): string {
-  if (seconds < 120) return `${Math.round(seconds)} s`
-  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${number(Math.round(seconds / 3600))} h`
+  if (seconds < 120) return `${Math.round(seconds)}\u00a0s`
+  return seconds < 7200 ? `${Math.round(seconds / 60)}\u00a0min` : `${number(Math.round(seconds / 3600))}\u00a0h`
 }
 
 export const badge = (tone: Tone, text: string): Html => html`<span class="badge ${tone}">${text}</span>`
