@@ -33,7 +33,7 @@ test('a date that no calendar has is shown as it was written', () => {
   expect(String(time('2026-13-45T00:00:00Z'))).toContain('>2026-13-45T00:00:00Z<')
 })
 
-test('however many reads the console asks for, fewer than 60 leave in a minute', async () => {
+test('however many reads the console asks for, fewer than 60 leave in a minute, and none is cached', async () => {
   vi.useFakeTimers()
   onTestFinished(() => void vi.useRealTimers())
   const send = vi.fn(async () => new Response())
@@ -42,6 +42,7 @@ test('however many reads the console asks for, fewer than 60 leave in a minute',
   await vi.advanceTimersByTimeAsync(60_000)
   expect(send.mock.calls.length).toBeGreaterThan(30)
   expect(send.mock.calls.length).toBeLessThan(60)
+  expect(send).toHaveBeenCalledWith('/v1/optouts', { cache: 'no-store' })
 })
 
 test('the reference shows routes, tags and shapes that it has never heard of', () => {

@@ -13,6 +13,7 @@ export function paced(send: typeof fetch): typeof fetch {
       while (performance.now() < next) await sleep(next - performance.now(), init?.signal ?? undefined)
       next = performance.now() + GAP_MS
     }
-    return send(url, init)
+    // The API lets a reply be kept for a minute. That would freeze a status, and leave the account's data on disk.
+    return send(url, { ...init, cache: 'no-store' })
   }
 }
