@@ -34,7 +34,8 @@ export function createUploader(anchoring: AnchoringSettings): Uploader | undefin
 
 export function stagesOf(role: Role, shared: ApiDeps & { bus: Bus }, uploader: Uploader | undefined): AnyProcessor[] {
   const { settings } = shared
-  const deps = { ...shared, ...settings, uploader }
+  const gateways = createGateways(settings.anchoring.gateways, settings.anchoring.timeoutMs)
+  const deps = { ...shared, ...settings, uploader, gateways }
   switch (role) {
     case 'api':
     case 'relay':
@@ -48,9 +49,7 @@ export function stagesOf(role: Role, shared: ApiDeps & { bus: Bus }, uploader: U
     case 'anchorer':
       return [...anchorer(deps), sender(deps)]
     case 'confirmer':
-      return [
-        confirmer({ ...deps, gateways: createGateways(settings.anchoring.gateways, settings.anchoring.timeoutMs) }),
-      ]
+      return [confirmer(deps)]
     case 'projector':
       return [projector(), janitor()]
     case 'notifier': {

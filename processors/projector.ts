@@ -1,4 +1,6 @@
+import { SECOND } from '../core/time.ts'
 import { findBatch } from '../infra/postgres/batches.ts'
+import { databaseNow } from '../infra/postgres/client.ts'
 import { lastPlacement } from '../infra/postgres/uploads.ts'
 import { stamp } from '../infra/postgres/watermark.ts'
 import { makeVisible, projectLeaves } from '../infra/projection.ts'
@@ -12,7 +14,11 @@ export const projector = (): Processor<EventOf<typeof batchAnchored>> => ({
   batchSize: 1,
   async handle([event], tx) {
     const batch = event && (await findBatch(tx, event.batch_id))
-    if (!batch || !(await lastPlacement(tx, batch.id))) throw new Error('the batch is in no block')
+    const placement = batch && (await lastPlacement(tx, batch.id))
+    if (!batch || !placement) throw new Error('the batch is in no block')
+    // If our clock is behind the block's, a withdrawal would count from before it was anchored.
+    const earlyMs = Date.parse(placement.block_timestamp) - (await databaseNow(tx))
+    if (earlyMs > 0) return [batchAnchored(event, Math.min(earlyMs, SECOND))]
     const next = await projectLeaves(tx, batch, event.from)
     if (next < batch.leaf_count) return [batchAnchored({ batch_id: batch.id, from: next })]
     if (!(await makeVisible(tx, batch, () => stamp(tx)))) return []

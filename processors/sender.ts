@@ -1,6 +1,8 @@
 import { SECOND } from '../core/time.ts'
+import type { Gateways } from '../infra/arweave/gateways.ts'
 import { haltReason, leaveQueue } from '../infra/arweave/switches.ts'
 import type { Sent, Uploader } from '../infra/arweave/uploader.ts'
+import { describeError } from '../infra/errors.ts'
 import type { Log } from '../infra/log.ts'
 import type { Database } from '../infra/postgres/client.ts'
 import { recordHistory, setWaitingReason } from '../infra/postgres/documents.ts'
@@ -10,20 +12,40 @@ import type { AnchoringSettings } from '../infra/settings/anchoring.ts'
 import { anchorSent, anchorSigned, type EventOf } from '../schemas/events.ts'
 import type { Processor } from '../streams/processor.ts'
 
-type Deps = { database: Database; log: Log; anchoring: AnchoringSettings; uploader: Uploader | undefined }
+type Deps = {
+  database: Database
+  log: Log
+  anchoring: AnchoringSettings
+  uploader: Uploader | undefined
+  gateways: Gateways
+}
 type Step = { earlyMs: number } | { held: string } | Sent
 
-async function trySending({ database, anchoring, uploader }: Deps, upload: UploadRow): Promise<Step> {
-  if (upload.type === 'optout_batch') {
-    // No block may hold a batch at a moment for which "no opt-outs" could still be signed.
-    const earlyMs = Date.parse(upload.sending_at) + anchoring.leadMs - Date.parse(await advanceWatermark(database))
-    if (earlyMs > 0) return { earlyMs }
+const TOLERATED_SKEW_MS = 3 * SECOND
+
+/** If our clock is ahead, "no opt-outs" has been signed for moments that are yet to come. The block must come later. */
+async function awaitOutsideClock({ gateways }: Deps, notBefore: number): Promise<Step | undefined> {
+  try {
+    const earlyMs = notBefore - (await gateways.clock())
+    if (earlyMs > TOLERATED_SKEW_MS) return { held: "the registry's clock is, or has been, ahead of the gateway's" }
+    return earlyMs > 0 ? { earlyMs } : undefined
+  } catch (error) {
+    return { held: `the gateway's clock could not be read: ${describeError(error)}` }
   }
+}
+
+async function trySending(deps: Deps, upload: UploadRow): Promise<Step> {
+  const { database, anchoring, uploader } = deps
+  // No block may hold a batch at a moment for which "no opt-outs" could still be signed.
+  const mustWait = upload.type === 'optout_batch' && upload.last_outcome === null
+  const notBefore = Date.parse(upload.sending_at) + anchoring.leadMs
+  const earlyMs = mustWait ? notBefore - Date.parse(await advanceWatermark(database)) : 0
+  if (earlyMs > 0) return { earlyMs }
   const held = (await haltReason(database, anchoring)) ?? (anchoring.dryRun ? 'dry run: not sent' : undefined)
   if (held) return { held }
   if (uploader?.mode !== upload.mode)
     return { held: `the upload was signed in ${upload.mode} mode, which is not in use` }
-  return uploader.send(upload)
+  return (mustWait && (await awaitOutsideClock(deps, notBefore))) || uploader.send(upload)
 }
 
 /** Sends an upload's stored bytes. Whatever the reply, only the confirmer decides what became of them. */

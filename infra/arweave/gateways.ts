@@ -1,10 +1,11 @@
 // Several gateways as one: any of them may be down, behind or talking nonsense.
 import { type Gateway, GatewayError, type Location, readGateway, type Transport } from '../../core/arweave/gateway.ts'
 import { describeError } from '../errors.ts'
+import { request } from '../http.ts'
 import type { SignedUpload } from '../postgres/uploads.ts'
 import { gatewayTransport } from './transport.ts'
 
-export type Remote = Gateway & { host: string; transport: Transport }
+export type Remote = Gateway & { url: string; host: string; transport: Transport }
 
 /**
  * With "unknown" comes a height that every gateway which said so had already reached. It is `doubtful` if it may be
@@ -18,6 +19,8 @@ export type Gateways = {
   /** The same, asking all at once. */
   any<T>(ask: (remote: Remote) => Promise<T>): Promise<T>
   locate(txId: string, mode: SignedUpload['mode']): Promise<Whereabouts>
+  /** The time by a clock that is not ours: a gateway's Date header. NaN if it sends none. */
+  clock(): Promise<number>
 }
 
 /** A bare node has none. */
@@ -46,11 +49,17 @@ function progress(found: Whereabouts): number {
 export function createGateways(urls: string[], timeoutMs: number): Gateways {
   const remotes = urls.map((url): Remote => {
     const transport = gatewayTransport(url, timeoutMs)
-    return { ...readGateway(transport), host: new URL(url).host, transport }
+    return { ...readGateway(transport), url, host: new URL(url).host, transport }
   })
   let preferred = 0
 
-  return {
+  const gateways: Gateways = {
+    clock: () =>
+      gateways.first(async ({ url }) => {
+        const { headers } = await request(`${url}/info`, { timeoutMs, maxBytes: 64 * 1024 })
+        return Date.parse(headers.get('date') ?? '')
+      }),
+
     async first(ask) {
       const problems: string[] = []
       for (const remote of [...remotes.slice(preferred), ...remotes.slice(0, preferred)]) {
@@ -81,4 +90,5 @@ export function createGateways(urls: string[], timeoutMs: number): Gateways {
       return best
     },
   }
+  return gateways
 }

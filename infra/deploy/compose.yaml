@@ -9,7 +9,9 @@ x-nats: &nats
     test: [CMD, wget, -q, --spider, "http://127.0.0.1:8222/healthz?js-enabled-only=true"]
     interval: 5s
 
-x-nats-environment: &nats-environment # The quotes keep nats-server from reading a password as a number.
+x-nats-environment: &nats-environment
+  NATS_USER: akaeon
+  # The quotes keep nats-server from reading a password as a number.
   NATS_PASSWORD: '"${NATS_PASSWORD:?set it in .env}"'
   NATS_FEED_PASSWORD: '"${NATS_FEED_PASSWORD:?set it in .env}"'
 

@@ -71,7 +71,7 @@ export async function markReplaced(tx: Transaction, txId: string): Promise<void>
   await tx`update uploads set replaced = true where tx_id = ${txId}`
 }
 
-type Placement = { tx_id: string; block_hash: string; block_height: number }
+type Placement = { tx_id: string; block_hash: string; block_height: number; block_timestamp: Timestamp }
 
 export const lastPlacement = async (sql: Sql, documentId: string): Promise<Placement | undefined> =>
   (await sql<Placement[]>`select * from placements where document_id = ${documentId} order by position desc limit 1`)[0]
