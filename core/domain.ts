@@ -15,7 +15,8 @@ const withoutRootDot = (name: string): string => (name.endsWith('.') ? name.slic
 /** The WHATWG URL parser applies UTS 46, non-transitional, and every runtime has one. */
 function hostOf(url: string): string | undefined {
   try {
-    return new URL(url).hostname
+    // Parsers from before Unicode 15.1 turn the capital into "ss", which is another name.
+    return new URL(url.replaceAll('ẞ', 'ß')).hostname
   } catch {
     return undefined
   }

@@ -18,6 +18,7 @@ const names: [string, string][] = [
   ['bu\u0308cher.example', 'xn--bcher-kva.example'],
   ['_a.bücher.example.', '_a.xn--bcher-kva.example'],
   ['straße.example', 'xn--strae-oqa.example'],
+  ['STRAẞE.example', 'xn--strae-oqa.example'],
   ['例え。テスト', 'xn--r8jz45g.xn--zckzah'],
   ['ｅｘａｍｐｌｅ．ｃｏｍ', 'example.com'],
   ['exam\u00adple.com', 'example.com'],
