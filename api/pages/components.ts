@@ -7,15 +7,17 @@ import { MAX_WATERMARK_LAG_SECONDS } from '../../infra/postgres/watermark.ts'
 import { type Completeness, type Conditions, completeness, type Site } from './site.ts'
 import { counted, type Html, time } from './views/words.ts'
 
-export type Readings = { figures: Figures; lag: Lag[]; caughtUp: boolean; switches: Switches }
+export type Readings = { figures: Figures; lag: Lag[]; caughtUp: boolean; canSign: boolean; switches: Switches }
 
 /** `trouble` is one or two words, and absent while the component works. */
 export type Component = { name: string; trouble?: string | false; detail: Html | string }
 
-const lookups = (known: Completeness): Component =>
-  known.doubt === undefined
-    ? { name: 'Lookups', detail: html`Complete through ${time(known.through)}.` }
-    : { name: 'Lookups', trouble: 'Degraded', detail: known.doubt }
+/** `bestEffort` is when the API answers labs with a 503, though it knows of every record. */
+function lookups(known: Completeness, bestEffort: boolean): Component {
+  if (known.doubt !== undefined) return { name: 'Lookups', trouble: 'Degraded', detail: known.doubt }
+  const detail = html`Complete through ${time(known.through)}. ${bestEffort && 'Labs get best-effort answers.'}`
+  return { name: 'Lookups', trouble: bestEffort && 'Degraded', detail }
+}
 
 const logDetail = ({ checkpoint }: Conditions): Html | string =>
   checkpoint
@@ -26,11 +28,12 @@ const logDetail = ({ checkpoint }: Conditions): Html | string =>
 export function componentsOf(
   site: Site,
   conditions: Conditions,
-  { figures, lag, caughtUp, switches }: Readings,
+  { figures, lag, caughtUp, canSign, switches }: Readings,
 ): Component[] {
   const { watermark, watermark_lag_seconds: lagSeconds, unanchored_batches, audit_mismatches } = figures
+  const bestEffort = site.registry !== undefined && (conditions.failing.length > 0 || !canSign)
   const shared = [
-    lookups(completeness(site, conditions, { watermark, lagSeconds, caughtUp })),
+    lookups(completeness(site, conditions, { watermark, lagSeconds, caughtUp }), bestEffort),
     {
       name: 'Database',
       trouble: lagSeconds > MAX_WATERMARK_LAG_SECONDS && 'Slow',

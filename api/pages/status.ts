@@ -1,10 +1,12 @@
 // How the registry is doing, for anyone to see.
 import { html } from 'hono/html'
 import { SECOND, toTimestamp } from '../../core/time.ts'
+import { activeKey } from '../../infra/keys/keyring.ts'
 import { openBatch } from '../../infra/postgres/batches.ts'
 import { databaseNow } from '../../infra/postgres/client.ts'
 import { readSwitches } from '../../infra/postgres/deployment.ts'
 import { type RecentBatch, readFigures, readLag, recentBatches } from '../../infra/postgres/health.ts'
+import { allKeys } from '../../infra/postgres/keys.ts'
 import { isCaughtUp } from '../../infra/postgres/watermark.ts'
 import { componentsOf } from './components.ts'
 import type { Page } from './layout.ts'
@@ -53,16 +55,18 @@ function nextWindow(intervalMs: number, openUntil: number | undefined, now: numb
 export function statusPage(site: Site): (conditions: Conditions) => Promise<Page> {
   const { database, registry } = site
   const read = eachSecond(async () => {
-    const [figures, lag, caughtUp, switches, batches, open, now] = await Promise.all([
+    const [figures, lag, caughtUp, keys, switches, batches, open, now] = await Promise.all([
       readFigures(database),
       readLag(database),
       isCaughtUp(database),
+      allKeys(database),
       readSwitches(database),
       recentBatches(database, BATCHES_SHOWN),
       openBatch(database),
       databaseNow(database),
     ])
-    return { figures, lag, caughtUp, switches, batches, open, now }
+    const canSign = Boolean(activeKey(keys, figures.watermark)?.sealed_private_key)
+    return { figures, lag, caughtUp, canSign, switches, batches, open, now }
   })
 
   return async (conditions) => {

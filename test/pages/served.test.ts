@@ -157,7 +157,7 @@ test('records show as delayed while blocked, then as being anchored, then as anc
   for (const path of ['/', '/verify', '/verify/unknown', '/console', '/docs', '/status'])
     expect((await readPage(impatient.request(path))).words).toContain('Anchoring is delayed')
   const status = await readPage(impatient.request('/status'))
-  expect(status.words).toMatch(/AnchoringPaused.*Next window.* so far/)
+  expect(status.words).toMatch(/LookupsWorking.*AnchoringPaused.*Next window.* so far/)
   expect(status.markup).not.toMatch(/10\.1\.2\.3|127\.0\.0\.1/)
 
   gateway.setMining(false)

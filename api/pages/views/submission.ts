@@ -16,7 +16,7 @@ const STATUSES: Record<SubmissionStatus, [Tone, name: string, meaning: string]> 
 }
 
 const RESULTS: Record<DnsResult, [Tone, string]> = {
-  match: ['good', 'Sees it'],
+  match: ['good', 'Matches'],
   no_record: ['unsure', 'No record yet'],
   wrong_value: ['bad', 'Wrong value'],
   missing_prefix: ['bad', 'Prefix missing'],
@@ -91,7 +91,7 @@ export function actionsFor({ status, type, submission_id }: SubmissionSummary): 
   if (status === 'withdrawn' || type !== 'domain_optout') return certificate
   return html`${certificate}<details><summary>Withdraw this opt-out</summary>
     <form id="withdraw">
-      <p>A withdrawal needs a TXT record of its own. The opt-out stands until it is anchored, and both stay public.</p>
+      <p>A withdrawal needs a TXT record of its own. The opt-out stands until the withdrawal is anchored, and both stay public.</p>
       <label for="reason">Reason <span class="note">(optional, and not published)</span></label>
       <div class="row"><input id="reason" maxlength="1000" /><button class="quiet">Start the withdrawal</button></div>
     </form></details>`
