@@ -2,7 +2,7 @@
 export function rememberLast<Key, Value>(compute: (key: Key) => Promise<Value>): (key: Key) => Promise<Value> {
   let last: { key: Key; value: Promise<Value> } | undefined
   return (key) => {
-    if (last?.key === key) return last.value
+    if (last && last.key === key) return last.value
     const entry = { key, value: compute(key) }
     last = entry
     entry.value.catch(() => {

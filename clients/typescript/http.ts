@@ -59,7 +59,7 @@ export async function requestOnce(options: HttpOptions, url: string, { maxBytes,
   const deadline = AbortSignal.timeout(timeoutMs)
   const signal = options.signal ? AbortSignal.any([deadline, options.signal]) : deadline
   try {
-    const response = await send(url, { ...init, redirect: 'manual', signal })
+    const response = await send(url, { ...init, redirect: 'manual', cache: 'no-store', signal })
     return { status: response.status, headers: response.headers, body: await readBody(response, maxBytes) }
   } catch (error) {
     options.signal?.throwIfAborted()
