@@ -53,7 +53,9 @@ async function preflight({ database, anchoring }: Deps, document: documents.Docu
     return earlier ?? `${DRY_RUN}DRY_RUN_${randomBytes(16).toString('hex')}`
   }
   const ahead = await documents.documentAhead(database, document)
-  return ahead && `${ahead.type} ${ahead.id} ${IN_LINE}${ahead.waiting_reason ? `: ${ahead.waiting_reason}` : ''}`
+  // What the one ahead last said may itself be about one that has gone since.
+  const cause = ahead?.waiting_reason?.split(IN_LINE).at(-1)?.replace(/^: /, '')
+  return ahead && `${ahead.type} ${ahead.id} ${IN_LINE}${cause ? `: ${cause}` : ''}`
 }
 
 async function decide(deps: Deps, documentId: string): Promise<Decision> {
@@ -101,7 +103,7 @@ async function store(deps: Deps, tx: Transaction, event: Attempt, decision: Deci
   await documents.noteGateways(tx, document_id, !('blocked' in decision && decision.gatewaysDown))
   const reason = 'blocked' in decision ? decision.blocked : await reserve(deps, tx, document_id, decision)
   const changed = await documents.setWaitingReason(tx, document_id, reason ?? null)
-  if (changed && reason) log[reason.endsWith(IN_LINE) ? 'debug' : 'warn']({ document_id, reason }, 'anchoring waits')
+  if (changed && reason) log[reason.includes(IN_LINE) ? 'debug' : 'warn']({ document_id, reason }, 'anchoring waits')
   if (reason || 'blocked' in decision) return [anchorDue(event, anchoring.pollIntervalMs)]
 
   // A crash before the commit loses a signature that never left. After it, only these bytes are ever sent.

@@ -81,7 +81,7 @@ export const startCluster = (folder: string) =>
       DNS_RESOLVERS: resolvers.addresses.join(),
       DNS_POLL_INTERVAL: '2s',
       DNS_TIMEOUT: '2s',
-      BATCH_INTERVAL: '2s',
+      BATCH_INTERVAL: '6s',
       ARWEAVE_WALLET: wallet,
       ARWEAVE_GATEWAYS: gateway.url,
       ARWEAVE_TIMEOUT: '3s',
