@@ -3,6 +3,8 @@ import { limitFor } from '../core/limits.ts'
 import { environmentOf } from '../infra/brand.ts'
 import type { Credential } from '../infra/postgres/accounts.ts'
 import { createAuthenticator } from './auth.ts'
+import { createBacklogGuard } from './backlog.ts'
+import { createCapacity, type Place } from './capacity.ts'
 import { clientAddress } from './client-address.ts'
 import { withDeadline } from './deadline.ts'
 import { ApiError, errorResponse, notFound, rateLimited } from './errors.ts'
@@ -24,6 +26,8 @@ const CACHE_CONTROL = 'private, max-age=60'
 function gatekeeper({ database, settings }: PublicDeps): (route: Route, c: ApiContext) => Promise<Response> {
   const { authenticate, forget } = createAuthenticator(database, environmentOf(settings.realm))
   const admit = createRateLimiter(database)
+  const enter = createCapacity()
+  const requireRoom = settings.maxBacklog ? createBacklogGuard(database, settings.maxBacklog) : undefined
   const clientOf = (c: ApiContext): string =>
     clientAddress(c.env.incoming.socket.remoteAddress, c.req.header('x-forwarded-for'), settings.trustedProxies)
 
@@ -56,13 +60,18 @@ function gatekeeper({ database, settings }: PublicDeps): (route: Route, c: ApiCo
     }
   }
 
-  return async (route, c) => {
-    if (route.audience === 'public') c.header('Access-Control-Allow-Origin', '*')
-    const caller = await withDeadline(async () => {
-      const identified = await identify(route, c)
-      await limit(route, c, identified)
-      return identified
-    })
+  async function admitCaller(route: Route, c: ApiContext): Promise<Credential | undefined> {
+    const caller = await identify(route, c)
+    // Before the limit, so that a refusal uses up no allowance.
+    if (route.limit === 'submit') await requireRoom?.()
+    await limit(route, c, caller)
+    return caller
+  }
+
+  async function serve(route: Route, c: ApiContext, place: Place | undefined): Promise<Response> {
+    const inTime: typeof withDeadline = (work) => withDeadline((check) => place?.during(work(check)) ?? work(check))
+    const caller = await inTime(() => admitCaller(route, c))
+    if (route.body) place?.reserveBody(c.req.header('content-length'), route.body.maxBytes)
     const query = route.query && validated(route.query, readQuery(c))
     const body =
       route.body &&
@@ -70,10 +79,16 @@ function gatekeeper({ database, settings }: PublicDeps): (route: Route, c: ApiCo
       validated(route.body.schema, await readBody(c, route.body.maxBytes, route.body.optional ?? false))
     c.header('Cache-Control', CACHE_CONTROL)
     if (caller) c.header('Vary', 'Authorization')
-    const response = await withDeadline((requireOnTime) => route.handle(c, { query, body, caller, requireOnTime }))
+    const response = await inTime((requireOnTime) => route.handle(c, { query, body, caller, requireOnTime }))
     // These routes can end the calling token, and this replica must not honour it once more.
     if (caller && route.audience === 'account') forget(caller.id)
     return response
+  }
+
+  return async (route, c) => {
+    if (route.audience === 'public') c.header('Access-Control-Allow-Origin', '*')
+    const place = route.probe ? undefined : enter(c.env?.outgoing)
+    return serve(route, c, place).finally(place?.leave)
   }
 }
 

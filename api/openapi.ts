@@ -20,7 +20,7 @@ function converter() {
 }
 
 function commonReplies({ audience, query, body, limit }: Route): Route['replies'] {
-  const replies: Route['replies'] = { 503: ['The database is not answering.'] }
+  const replies: Route['replies'] = { 503: ['The database is not answering, or the registry is overloaded.'] }
   if (query || body) replies[400] = ['The request is malformed. The message names the cause.']
   if (audience !== 'public') replies[401] = ['The token is missing, malformed, unknown or revoked.']
   if (audience !== 'public') replies[403] = ['The token has expired, or may not use this route.']

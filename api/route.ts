@@ -15,7 +15,7 @@ import type { ApiError } from './errors.ts'
 
 /** All that the public routes need. It holds no secret, so a mirror can serve them. */
 export type PublicDeps = {
-  settings: Pick<Settings, 'realm' | 'rateLimits' | 'trustedProxies'>
+  settings: Pick<Settings, 'realm' | 'rateLimits' | 'trustedProxies'> & Partial<Pick<Settings, 'maxBacklog'>>
   publicUrl: string
   database: Database
   evidence: Evidence
@@ -61,6 +61,8 @@ export type Route<A extends Audience = Audience, Query = unknown, Body = unknown
   summary: string
   audience: A
   limit?: Bucket
+  /** Answered even when the process is at capacity, so it must queue no work. */
+  probe?: true
   query?: z.ZodType<Query>
   /** With `unread` the handler reads it, as it must to check a signature over the bytes. */
   body?: { schema: z.ZodType<Body>; maxBytes: number; optional?: boolean; unread?: boolean }

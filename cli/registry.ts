@@ -48,14 +48,19 @@ export const starting: Handler = () =>
     { status: 503, headers: { 'Retry-After': '1' } },
   )
 
+/** Probes share a check that is under way, so that they cannot pile up behind a silent database. */
+const checks = new WeakMap<Database, Promise<string[]>>()
+
 export async function problemsOf(database: Database, bus?: Bus): Promise<string[]> {
   const checkDatabase = async (): Promise<string[]> => {
     const lagMs = (await databaseNow(database)) - Date.parse(await readWatermark(database))
     return lagMs > MAX_WATERMARK_LAG_SECONDS * SECOND ? ['the watermark is stale'] : []
   }
   const silent = ['the database is not answering']
+  const check = checks.get(database) ?? checkDatabase().finally(() => checks.delete(database))
+  checks.set(database, check)
   const [postgres, nats] = await Promise.all([
-    Promise.race([checkDatabase().catch(() => silent), sleep(2 * SECOND).then(() => silent)]),
+    Promise.race([check.catch(() => silent), sleep(2 * SECOND).then(() => silent)]),
     bus ? isConnected(bus) : true,
   ])
   return nats ? postgres : [...postgres, 'NATS is not answering']
@@ -105,17 +110,18 @@ export const startRegistry = (options: RegistryOptions): Promise<Registry> =>
       onEmit: () => relay?.wake(),
     }
 
+    const spp = settings.spp.enabled ? resources.add((await import('./spp/wiring.ts')).wireSpp(deps)) : undefined
     const running: Stoppable[] = []
     resources.add(together(running))
     if (bus) {
       running.push(runReconciler({ bus, database, log }))
-      for (const stage of roles.flatMap((role) => stagesOf(role, { ...deps, bus }, uploader))) {
+      for (const stage of roles.flatMap((role) => stagesOf(role, { ...deps, bus, spp }, uploader))) {
         running.push(await startProcessor({ ...deps, bus }, stage))
       }
     }
     if (operations) handlers.operations = createOperationsApp(deps).fetch
     if (api) {
-      const app = createApi(deps)
+      const app = createApi(deps, spp?.routes)
       handlers.api = (options.sandboxRoutes ? app.route('/sandbox', options.sandboxRoutes) : app).fetch
       running.push(api) // Requests in progress finish while the database is still there.
     }

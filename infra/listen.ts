@@ -8,6 +8,9 @@ import type { Stoppable } from './loops.ts'
 export type Handler = (request: Request, env: HttpBindings) => Response | Promise<Response>
 export type Listener = Stoppable & { url: string; port: number }
 
+/** Each can hold a request's headers before any handler sees it. One more is closed unanswered. */
+const MAX_CONNECTIONS = 16_384
+
 const explain = (error: unknown, host: string, port: number): string =>
   ({
     EADDRINUSE: `port ${port} on ${host} is in use: stop what holds it, or choose another port`,
@@ -20,6 +23,7 @@ export async function listen(handler: Handler, host: string, port: number, drain
     fetch: (request, env) => handler(request, env as HttpBindings),
     serverOptions: { headersTimeout: 10 * SECOND, requestTimeout: 30 * SECOND, keepAliveTimeout: 65 * SECOND },
   }) as Server
+  server.maxConnections = MAX_CONNECTIONS
   await new Promise<void>((resolve, reject) => {
     server.once('error', (error) => reject(new OperatorError(explain(error, host, port), { cause: error })))
     server.listen({ host, port, backlog: 4096 }, resolve)

@@ -19,6 +19,7 @@ export const DEAD_LETTERS = {
   retention: RetentionPolicy.Limits,
   max_age: nanos(30 * DAY),
   max_msgs: 100_000,
+  max_bytes: 64 * 1024 * 1024,
 } satisfies StreamDefinition
 
 export const workSubject = (subject: string): string => `akaeon.work.${subject}`

@@ -8,6 +8,7 @@ import { ensureStream, isNotFound, type StreamDefinition } from './definitions.t
 
 export const FEED_SUBJECT = 'akaeon.feed.v1'
 
+/** It has no limit: a new mirror replays it from the first message. */
 export const FEED = {
   name: 'AKAEON_FEED',
   subjects: [FEED_SUBJECT],

@@ -10,6 +10,7 @@ export const healthRoutes = ({ readiness }: PublicDeps): Route[] => [
     path: '/healthz',
     summary: 'Whether the process is alive',
     audience: 'public',
+    probe: true,
     replies: { 200: ['It is.', healthReply] },
     handle: async (c) => c.json({ status: 'ok' }, 200, NOT_CACHED),
   }),
@@ -19,6 +20,7 @@ export const healthRoutes = ({ readiness }: PublicDeps): Route[] => [
     path: '/readyz',
     summary: 'Whether the process can do its work',
     audience: 'public',
+    probe: true,
     replies: { 200: ['It can.', healthReply], 503: ['It cannot, and why.', healthReply] },
     async handle(c) {
       const problems = await readiness()

@@ -6,7 +6,7 @@ import type { DnsObservation } from '../../schemas/dns.ts'
 import type { ChallengeCheck } from '../../schemas/events.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import type { SignedSet } from '../dns/dnssec.ts'
-import { asJson, milliseconds, one, type Sql, type Transaction } from './client.ts'
+import { asJson, lock, milliseconds, one, type Sql, type Transaction } from './client.ts'
 
 /** How many of an account's newest pending submissions are checked in the fast lane. */
 export const FAST_LANE_PLACES = 25
@@ -32,6 +32,7 @@ export type AfterCheck = {
 async function storeSets(tx: Transaction, sets: SignedSet[]): Promise<void> {
   if (sets.length === 0) return
   const rows = sets.map(({ name, type, wire }) => ({ name, type, wire: toHex(wire) }))
+  await lock(tx, 'dnssec', 'shared') // Or the janitor could delete a set that is already there.
   await tx`
     insert into dnssec_sets (sha256, name, type, wire)
     select distinct sha256(decode(wire, 'hex')), name, type, decode(wire, 'hex')

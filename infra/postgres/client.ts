@@ -50,7 +50,7 @@ export const milliseconds = (sql: Sql, ms: number) => sql`(${ms}::float8 * inter
 export const databaseNow = async (sql: Sql): Promise<number> =>
   one(await sql<{ ms: number }[]>`select (extract(epoch from clock_timestamp()) * 1000)::bigint as ms`).ms
 
-const LOCKS = { migrations: 1, keys: 2, window: 3, spend: 4, log: 5, start: 6, feed: 7, archive: 8 }
+const LOCKS = { migrations: 1, keys: 2, window: 3, spend: 4, log: 5, start: 6, feed: 7, archive: 8, dnssec: 20 }
 const LOCK_SPACE = 0x616b6165
 
 /** Takes turns with every other process until the transaction ends. Shared holders do not wait for each other. */

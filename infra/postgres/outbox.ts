@@ -88,6 +88,15 @@ export async function hurry(sql: Sql, subject: string, event?: unknown): Promise
 export const isScheduled = async (sql: Sql, subject: string): Promise<boolean> =>
   one(await sql<{ found: boolean }[]>`select exists (select from outbox where subject = ${subject}) as found`).found
 
+/** How much work is due and not done, counted up to `most`. Each half has its index. */
+export async function countDue(sql: Sql, subjects: string[], most: number): Promise<number> {
+  const live = sql`select from outbox where dead_reason is null and subject = any(${subjects}::text[])`
+  const rows = await sql<{ n: number }[]>`
+    select count(*) as n from (
+      ${live} and sent_at is not null union all ${live} and sent_at is null and due_at <= now() limit ${most}) as due`
+  return one(rows).n
+}
+
 export type ParkedRow = { id: string; subject: string; reason: string; at: string }
 
 export const parkedRows = (sql: Sql): Promise<ParkedRow[]> => sql<ParkedRow[]>`

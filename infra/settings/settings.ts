@@ -37,6 +37,7 @@ export type Settings = ListenerSettings & {
   metricsHost: string
   metricsPort: number | undefined
   degradedAfterMs: number
+  maxBacklog: number
   webhookRetryMs: number
   webhookTimeoutMs: number
   batchIntervalMs: number
@@ -147,6 +148,7 @@ export function readSettings(env: kinds.Environment, use: { anchors: boolean; sa
     metricsHost: read('METRICS_HOST', hostName, '127.0.0.1'),
     metricsPort: optional('METRICS_PORT', kinds.port),
     degradedAfterMs: read('DEGRADED_AFTER', kinds.duration, '10m'),
+    maxBacklog: read('MAX_BACKLOG', kinds.integer(1, 100_000_000), '100000'),
     webhookRetryMs: read('WEBHOOK_RETRY_INTERVAL', kinds.duration, '10s'),
     webhookTimeoutMs: read('WEBHOOK_TIMEOUT', kinds.duration, '10s'),
     batchIntervalMs,

@@ -94,14 +94,19 @@ create unique index submissions_one_live_optout on submissions (account_id, doma
   where withdraws_id is null and state in ('pending', 'verified');
 create unique index submissions_one_live_withdrawal on submissions (withdraws_id)
   where withdraws_id is not null and state in ('pending', 'verified');
+create index submissions_to_clear on submissions (expires_at)
+  where state in ('expired', 'failed') and dns_observations is not null;
+create index submissions_by_dnssec_set on submissions using gin (dnssec_chain) where cardinality(dnssec_chain) > 0;
 
 -- Signed record sets in wire format, by hash: most chains share the root's and a top-level domain's.
 create table dnssec_sets (
   sha256 bytea primary key,
   name text not null,
   type text not null,
-  wire bytea not null
+  wire bytea not null,
+  maybe_unused boolean not null default true -- Until the janitor has found a chain that holds it.
 );
+create index dnssec_sets_in_doubt on dnssec_sets (sha256) where maybe_unused;
 
 -- Who holds each (domain, scope, policy), from signing until the withdrawal is anchored.
 create table standing_optouts (
@@ -186,6 +191,7 @@ create table uploads (
   replaced boolean not null default false,
   unique (document_id, attempt)
 );
+create index uploads_to_clear on uploads (document_id) where octet_length(bytes) > 0;
 
 -- Each block a document was seen in. A lookup shows the last one stamped at or before its moment.
 create table placements (
@@ -246,6 +252,8 @@ create table webhook_deliveries (
   next_attempt_at timestamptz
 );
 create index webhooks_undelivered on webhook_deliveries (state) where state <> 'delivered';
+create index webhooks_to_trim on webhook_deliveries (((attempts -> -1 ->> 'at') collate "C"))
+  where state <> 'pending' and jsonb_array_length(attempts) > 1;
 
 create table idempotent_replies (
   token_id text not null,
@@ -269,4 +277,10 @@ create trigger append_only before update or delete or truncate on leaves execute
 create trigger append_only before update or delete or truncate on placements execute function refuse_change();
 create trigger append_only before update or delete or truncate on anchoring_spend_log execute function refuse_change();
 create trigger body_is_fixed before update of body on documents execute function refuse_change();
-create trigger bytes_are_fixed before update of bytes on uploads execute function refuse_change();
+
+-- An upload's bytes never become other bytes. They may be dropped once nothing could call for sending them again.
+create function is_long_final(document text) returns boolean stable language sql as $$
+  select exists (select from documents where id = document and final_at < now() - interval '30 days')
+$$;
+create trigger bytes_are_fixed before update of bytes on uploads for each row
+  when (octet_length(new.bytes) > 0 or not is_long_final(old.document_id)) execute function refuse_change();

@@ -1,0 +1,83 @@
+// What one process holds at a time. Past that it refuses at once, so its memory does not depend on its callers.
+import type { EventEmitter } from 'node:events'
+import { SECOND } from '../core/time.ts'
+import { degraded } from './errors.ts'
+import { SMALL_BODY_BYTES } from './route.ts'
+
+const MIB = 1024 * 1024
+
+export const MAX_REQUESTS = 512
+export const MAX_BODY_BYTES_IN_HAND = 128 * MIB
+/** A caller that does not read its reply loses its connection, and so its place. */
+const REPLY_PATIENCE_MS = 60 * SECOND
+
+export type Reply = Pick<EventEmitter, 'once'> & { destroyed?: boolean; destroy(): unknown }
+
+export type Place = {
+  /** Call it before the body is read. `declared` is the Content-Length, and `most` the route's limit. */
+  reserveBody(declared: string | undefined, most: number): void
+  /** Keeps the place until `work` ends, even if its caller has had a 503 long before. */
+  during<T>(work: Promise<T>): Promise<T>
+  /** The handler is done. The place is free once its work has ended and its reply has been sent. */
+  leave(): void
+}
+
+const atCapacity = (what: string) => degraded('capacity', `the registry has too many ${what} in hand: try again`)
+
+/** A short bulk request can have a long reply, so a large route's body counts as a mebibyte at least. */
+function weightOf(declared: string | undefined, most: number): number {
+  if (most <= SMALL_BODY_BYTES) return 0 // The limit on requests bounds these, and bulk traffic cannot crowd them out.
+  const bytes = Number(declared)
+  return bytes >= 0 ? Math.min(most, Math.max(bytes, MIB)) : most
+}
+
+/** Returns a function that gives a request its place, or throws a 503. */
+export function createCapacity(): (reply?: Reply) => Place {
+  let [requests, bodyBytes] = [0, 0]
+
+  return (reply) => {
+    if (requests >= MAX_REQUESTS) throw atCapacity('requests')
+    requests++
+    let [holders, reserved] = [1, 0]
+    let unsent = reply !== undefined && !reply.destroyed
+    let patience: NodeJS.Timeout | undefined
+
+    function release(): void {
+      if (--holders > 0) return
+      requests--
+      bodyBytes -= reserved
+    }
+    function sent(): void {
+      if (!unsent) return
+      unsent = false
+      clearTimeout(patience)
+      release()
+    }
+    if (unsent) {
+      holders++
+      reply?.once('finish', sent).once('close', sent)
+    }
+
+    return {
+      reserveBody(declared, most) {
+        const weight = weightOf(declared, most)
+        if (bodyBytes + weight > MAX_BODY_BYTES_IN_HAND) throw atCapacity('large requests')
+        bodyBytes += weight
+        reserved += weight
+      },
+      during(work) {
+        holders++
+        return work.finally(release)
+      },
+      leave() {
+        // A pipelined reply whose connection has gone emits nothing, so the timer frees the place itself.
+        const giveUp = (): void => {
+          reply?.destroy()
+          sent()
+        }
+        if (unsent) patience = setTimeout(giveUp, REPLY_PATIENCE_MS).unref()
+        release()
+      },
+    }
+  }
+}
