@@ -58,19 +58,27 @@ const STRING_OR_PYTHON_WORD = /"[^"\\]*(?:\\.[^"\\]*)*"?|\b(?:True|False|None)\b
 const withJsonWords = (text: string): string =>
   /True|False|None/.test(text) ? text.replace(STRING_OR_PYTHON_WORD, (match) => PYTHON_WORDS[match] ?? match) : text
 
+export const tooLarge = (maxBytes: number): ApiError =>
+  new ApiError(413, 'PAYLOAD_TOO_LARGE', `the body is larger than ${maxBytes} bytes`)
+
+export async function readBytes(c: Context, maxBytes: number): Promise<Uint8Array> {
+  const declared = Number(c.req.header('content-length'))
+  if (declared > maxBytes) throw tooLarge(maxBytes)
+  try {
+    return declared >= 0 ? new Uint8Array(await c.req.arrayBuffer()) : await readLimited(c.req.raw.body, maxBytes)
+  } catch (error) {
+    throw error instanceof TooLarge ? tooLarge(maxBytes) : new ApiError(400, 'INVALID_JSON', 'the body was cut short')
+  }
+}
+
 /** JSON whatever the Content-Type says, since curl's default says otherwise. */
 export async function readBody(c: Context, maxBytes: number, optional: boolean): Promise<unknown> {
-  const tooLarge = (): ApiError => new ApiError(413, 'PAYLOAD_TOO_LARGE', `the body is larger than ${maxBytes} bytes`)
-  const declared = Number(c.req.header('content-length'))
-  if (declared > maxBytes) throw tooLarge()
+  const bytes = await readBytes(c, maxBytes)
   try {
-    const bytes =
-      declared >= 0 ? new Uint8Array(await c.req.arrayBuffer()) : await readLimited(c.req.raw.body, maxBytes)
     const text = decodeText(bytes)
     return optional && text.trim() === '' ? {} : parseJson(withJsonWords(text))
   } catch (error) {
-    if (error instanceof TooLarge) throw tooLarge()
-    throw new ApiError(400, 'INVALID_JSON', error instanceof JsonError ? error.message : 'the body was cut short')
+    throw error instanceof JsonError ? new ApiError(400, 'INVALID_JSON', error.message) : error
   }
 }
 

@@ -4,6 +4,7 @@ import { LIVE_NETWORK } from '../infra/brand.ts'
 import { lazy, operate, repeatable, SETTINGS_FLAG, withTrust } from './flags.ts'
 import { MIRROR_FOLDER, MONITOR_STATE_FILE, SANDBOX_FOLDER, SERVE_FOLDER } from './folders.ts'
 import { ROLES } from './role-names.ts'
+import { addSpp } from './spp/program.ts'
 import { addToolkit } from './toolkit.ts'
 
 const accounts = () => import('./commands/accounts.ts')
@@ -161,6 +162,7 @@ export function program(): Command {
   const root = new Command('akaeon')
     .description('The Akaeon Registry: signed, publicly anchored opt-outs from AI training.')
     .exitOverride()
-  for (const add of [addServices, addToolkit, addTransparency, addAccounts, addGovernance, addOperations]) add(root)
+  for (const add of [addServices, addToolkit, addSpp, addTransparency, addAccounts, addGovernance, addOperations])
+    add(root)
   return root
 }

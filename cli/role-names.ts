@@ -14,6 +14,7 @@ export const ROLES = [
   'snapshotter',
   'archiver',
   'auditor',
+  'spp',
   'relay',
 ] as const
 export type Role = (typeof ROLES)[number]

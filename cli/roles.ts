@@ -32,7 +32,9 @@ export function createUploader(anchoring: AnchoringSettings): Uploader | undefin
   return wallet && usdPerAr ? directUploader(createGateways(gateways, timeoutMs), wallet, usdPerAr) : undefined
 }
 
-export function stagesOf(role: Role, shared: ApiDeps & { bus: Bus }, uploader: Uploader | undefined): AnyProcessor[] {
+type Shared = ApiDeps & { bus: Bus; spp?: { stages(): AnyProcessor[] } }
+
+export function stagesOf(role: Role, shared: Shared, uploader: Uploader | undefined): AnyProcessor[] {
   const { settings } = shared
   const gateways = createGateways(settings.anchoring.gateways, settings.anchoring.timeoutMs)
   const deps = { ...shared, ...settings, uploader, gateways }
@@ -40,6 +42,8 @@ export function stagesOf(role: Role, shared: ApiDeps & { bus: Bus }, uploader: U
     case 'api':
     case 'relay':
       return []
+    case 'spp':
+      return shared.spp?.stages() ?? []
     case 'dns-verifier':
       return dnsVerifier(deps)
     case 'signer':

@@ -15,6 +15,7 @@ import { createLog } from '../infra/log.ts'
 import { withResources } from '../infra/loops.ts'
 import { findCredential } from '../infra/postgres/accounts.ts'
 import { type SandboxResolvers, startResolvers } from '../infra/sandbox/dns/resolvers.ts'
+import { hostFiles } from '../infra/sandbox/files.ts'
 import { type SandboxGateway, startGateway } from '../infra/sandbox/gateway/gateway.ts'
 import { sandboxRoutes } from '../infra/sandbox/routes.ts'
 import { type Environment, withoutEmpty } from '../infra/settings/reader.ts'
@@ -33,6 +34,10 @@ const DEFAULTS = {
   ARWEAVE_USD_PER_AR: '1',
   DEGRADED_AFTER: '15s',
   WEBHOOK_RETRY_INTERVAL: '1s',
+  SPP_ENABLED: 'on',
+  SPP_HEAD_INTERVAL: '1s',
+  SPP_RECHECK_INTERVAL: '10s',
+  SPP_PEER_INTERVAL: '1s',
   RATE_LIMITS: 'off',
   LOG_LEVEL: 'warn',
 }
@@ -136,6 +141,7 @@ export const startSandbox = (options: { data: string; port: string; env: Environ
     await requireDatabase(folder)
     const gateway = resources.add(await startGatewayAgain(folder))
     const resolvers = resources.add(await startResolvers({ folder }))
+    const files = resources.add(hostFiles(folder))
     const masterKey = await keptSecret(join(folder, MASTER_KEY_FILE), newMasterKey)
     const wallet = await keptSecret(join(folder, 'wallet.json'), newWalletJson)
     const own = { gatewayUrl: gateway.url, resolvers: resolvers.addresses, masterKey, wallet }
@@ -150,7 +156,7 @@ export const startSandbox = (options: { data: string; port: string; env: Environ
         log,
         roles: [...ROLES],
         servers: (inner, needsNats) => embedServers(inner, folder, {}, { needsNats, log }),
-        sandboxRoutes: sandboxRoutes({ resolvers, gateway }),
+        sandboxRoutes: sandboxRoutes({ resolvers, gateway }).route('/', files.routes),
       }),
     )
     await keepKeys(registry, folder)

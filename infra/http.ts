@@ -5,7 +5,7 @@ import { describeError } from './errors.ts'
 import { sleep } from './loops.ts'
 
 export type HttpRequest = {
-  method?: 'GET' | 'POST' | 'DELETE'
+  method?: 'GET' | 'POST' | 'PUT' | 'DELETE'
   headers?: Record<string, string>
   body?: string | Uint8Array
   /** For the whole exchange, the reply's body included. */

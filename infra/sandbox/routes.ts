@@ -45,7 +45,7 @@ const command = async <T>(c: Context, schema: z.ZodType<T>): Promise<T> =>
   checked(schema, await readJson(c.req.raw, MAX_COMMAND_BYTES, {}))
 
 /** Makes a route of an action. Only a refusal is answered here; other errors go to the app that mounts these routes. */
-const route =
+export const route =
   (action: (c: Context) => unknown) =>
   async (c: Context): Promise<Response> => {
     try {
