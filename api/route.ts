@@ -30,7 +30,7 @@ export type ApiDeps = Omit<PublicDeps, 'settings'> & {
   keyring: Keyring
   vault: Vault
   /** Told when a request has put events into the outbox. */
-  onEmit(): void
+  onEmit(delaysMs?: number[]): void
 }
 
 /** The manners of routes that follow someone else's specification. They also send the standard RateLimit headers. */

@@ -107,7 +107,7 @@ export const startRegistry = (options: RegistryOptions): Promise<Registry> =>
       evidence: createEvidence(database, { publicUrl, gatewayUrl: settings.anchoring.gateways[0] as string }),
       // Lookups go on without NATS, so its loss must not take an API out of a load balancer.
       readiness: () => problemsOf(database, api ? undefined : bus),
-      onEmit: () => relay?.wake(),
+      onEmit: (delaysMs) => relay?.wake(delaysMs),
     }
 
     const spp = settings.spp.enabled ? resources.add((await import('./spp/wiring.ts')).wireSpp(deps)) : undefined

@@ -10,10 +10,13 @@ import { seal } from './envelope.ts'
 type RelayDeps = { bus: Bus; database: Database; log: Log }
 
 const BATCH = 500
-const POLL_MS = 100
+/** For work that another process left. This one's own wakes the relay when it falls due. */
+const POLL_MS = 500
+const TIMER_STEP_MS = 50
+const LONGEST_TIMER_MS = 5 * SECOND
 
-/** Publishes the outbox's due rows. Any number of relays can run. `wake` spares it the rest of a pause. */
-export function runRelay({ bus, database, log }: RelayDeps): Stoppable & { wake(): void } {
+/** Publishes the outbox's due rows. Any number of relays can run. `wake` has it look now, and after each delay. */
+export function runRelay({ bus, database, log }: RelayDeps): Stoppable & { wake(delaysMs?: number[]): void } {
   let streamExists = false
   let woken = new AbortController()
 
@@ -37,7 +40,26 @@ export function runRelay({ bus, database, log }: RelayDeps): Stoppable & { wake(
     if (rows.length < BATCH) await sleep(POLL_MS, woken.signal)
     return 0
   })
-  return { stop: relaying.stop, wake: () => woken.abort() }
+
+  const timers = new Set<number>()
+  function wakeAfter(delayMs: number): void {
+    const at = Math.ceil((performance.now() + delayMs) / TIMER_STEP_MS) * TIMER_STEP_MS
+    if (timers.has(at)) return
+    timers.add(at)
+    setTimeout(() => timers.delete(at) && woken.abort(), at - performance.now()).unref()
+  }
+
+  return {
+    async stop() {
+      const stopped = relaying.stop()
+      woken.abort()
+      await stopped
+    },
+    wake(delaysMs = []) {
+      woken.abort()
+      for (const delayMs of delaysMs) if (delayMs > 0 && delayMs <= LONGEST_TIMER_MS) wakeAfter(delayMs)
+    },
+  }
 }
 
 const LOST_AFTER_MS = 3 * SECOND

@@ -21,7 +21,7 @@ export type RunnerDeps = {
   log: Log
   metrics: Metrics
   /** Told when a commit has put events into the outbox. */
-  onEmit?(): void
+  onEmit?(delaysMs: number[]): void
   firstRetryMs?: number
 }
 
@@ -93,16 +93,17 @@ function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Ev
     const timer = metrics.commitSeconds.startTimer({ processor: name })
     const tickets = batch.map(({ ticket }) => ticket)
     try {
-      const fresh = await inTransaction(database, async (tx) => {
+      const { fresh, emitted } = await inTransaction(database, async (tx) => {
         const [claimed] = await Promise.all([claim(tx, subject, tickets), worksInDoubt || requireCaughtUp(tx)])
         const fresh = batch.filter(({ ticket }) => claimed.delete(ticket.id))
         const values = fresh.map(({ value }) => value)
-        if (fresh.length > 0) await enqueue(tx, await processor.handle(values, tx))
-        return new Set(fresh)
+        const emitted = fresh.length > 0 ? await processor.handle(values, tx) : []
+        await enqueue(tx, emitted)
+        return { fresh: new Set(fresh), emitted }
       })
       // A crash before this line leaves the work in the outbox. A crash after it brings a message with nothing to claim.
       for (const work of batch) finish(work.message, fresh.has(work) ? 'done' : 'repeat')
-      deps.onEmit?.()
+      deps.onEmit?.(emitted.map(({ delayMs }) => delayMs))
       timer()
     } catch (error) {
       const messages = batch.map(({ message }) => message)

@@ -158,7 +158,7 @@ export async function keepCaughtUp(options: CatchUp): Promise<Stoppable> {
 
   const watching = loop('catching up', log, async (stopping) => {
     const inDoubt = !(await isCaughtUp(database))
-    if (compared && !inDoubt) return SECOND / 4
+    if (compared && !inDoubt) return SECOND
     const stopped = new Promise<void>((resolve) => stopping.addEventListener('abort', () => resolve(), { once: true }))
     try {
       await Promise.race([catchUp(options, objectors), stopped])
