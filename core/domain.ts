@@ -66,6 +66,9 @@ export function parseDomainOrUrl(input: string): ParsedDomain {
   const trimmed = input.trim()
   if (!/[/:?#]/.test(trimmed)) return parseDomain(trimmed)
   const url = /^[a-z][a-z0-9+.-]*:\/\//i.test(trimmed) ? trimmed : `http://${trimmed.replace(/^\/\//, '')}`
+  // The URL parser would join "a.example<tab>200", and read "a.example,me@b.example" as b.example.
+  const stray = /^[^/]*[/\\]+[^/\\?#\t\n\r ,;|]*([\t\n\r ,;|])?/.exec(url)?.[1]
+  if (stray) return refuseDomain(`a domain cannot contain ${JSON.stringify(stray)}`)
   return parseDomain(hostOf(url) ?? trimmed)
 }
 

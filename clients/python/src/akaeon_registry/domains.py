@@ -14,6 +14,7 @@ _MAX_INPUT_LENGTH = 2048
 _SPACE = "\t\n\v\f\r \xa0\u1680\u2028\u2029\u202f\u205f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200B)))
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
 _URL_MARK = re.compile(r"[/:?#]")
+_SEPARATOR_IN_HOST = re.compile(r"[^/]*/[/\\]*(?![/\\])[^/\\?#\t\n\r ,;|]*([\t\n\r ,;|])")
 _NOT_IN_HOST = re.compile(r"[/:?#@\\]")
 _HIDDEN = re.compile(r"[%\x00-\x20\x7f-\x9f]")
 _STRAY = re.compile(r"[^a-z0-9_.-]")
@@ -104,7 +105,11 @@ def parse_domain_or_url(text: str) -> str:
     text = text.strip(_SPACE)
     if not _URL_MARK.search(text):
         return parse_domain(text)
-    host = _host_of(text if _SCHEME.match(text) else f"http://{text.removeprefix('//')}")
+    url = text if _SCHEME.match(text) else f"http://{text.removeprefix('//')}"
+    # The URL parser would join "a.example<tab>200", and read "a.example,me@b.example" as b.example.
+    if stray := _SEPARATOR_IN_HOST.match(url):
+        raise InvalidDomainError(f"a domain cannot contain {stray[1]!r}")
+    host = _host_of(url)
     return parse_domain(text if host is None else host)
 
 
