@@ -1,7 +1,7 @@
 // Works out from a file's first lines what it is, where its data begins and which column holds the domains.
 import { parseDomainOrUrl } from '../../core/domain.ts'
 import { OperatorError } from '../../infra/errors.ts'
-import { type Format, type InputRecord, isIgnorable, recordReader } from './records.ts'
+import { type Format, type InputRecord, isIgnorable, isPlainComment, recordReader } from './records.ts'
 
 export type Column = { key: string | number; name: string }
 
@@ -10,15 +10,20 @@ export type Layout = {
   columns: Column[]
   domain: Column
   header?: InputRecord
+  /** How many cells a row should have. */
+  width: number
   /** Titles and the header: the lines before this one. */
   firstLine: number
   skipped: InputRecord[]
+  /** Whether a line was taken for a title or header by its looks alone, and so could be a misspelt row. */
+  isGuessed: boolean
 }
 
 const SEPARATORS = ['\t', ',', ';', '|']
 const EXCEL_HINT = /^"?sep=(.)"?$/i
 const DOMAIN_HEADING =
   /^(?:(?:root|registered|source|page|target|web|site|website|input|final|warc target) ?)?(?:domain|host|url|uri|link|site|website|fqdn|(?:web )?address)s?(?: ?names?)?$/
+const VAGUE = /^(?:site|address)/i
 
 export const tidyName = (name: string): string =>
   name
@@ -27,7 +32,8 @@ export const tidyName = (name: string): string =>
     .replace(/[\s_:-]+/g, ' ')
     .trim()
 
-const isDomainHeading = (name = ''): boolean => DOMAIN_HEADING.test(tidyName(name.slice(name.lastIndexOf('.') + 1)))
+export const isDomainHeading = (name = ''): boolean =>
+  DOMAIN_HEADING.test(tidyName(name.slice(name.lastIndexOf('.') + 1)))
 const isHeading = (cell = ''): boolean => !cell.includes('.') && isDomainHeading(cell)
 
 /** A number with a point, a version or a sentence is none. */
@@ -38,7 +44,7 @@ export function looksLikeDomain(cell: string | undefined): boolean {
 
 function recordsOf(format: Format, lines: string[]): InputRecord[] {
   const reader = recordReader(format)
-  return [...reader.push(lines), ...reader.end()]
+  return [...reader.push(lines), ...reader.end()].filter((record) => !isPlainComment(record))
 }
 
 const cellsOf = ({ cells }: InputRecord): (string | undefined)[] => Object.values(cells)
@@ -131,7 +137,11 @@ function domainColumn(columns: Column[], rows: InputRecord[], wanted: string | u
     columns.filter(({ name }) => isDomainHeading(name)),
   ]
   const both = filled.filter((column) => named.includes(column))
-  const candidates = [both, filled, named].find((list) => list.length > 0) ?? []
+  // The first rows can lack their URLs, while a column of file names looks like domains. "Site" often heads a title.
+  const either = columns.filter(
+    (column) => filled.includes(column) || (named.includes(column) && !VAGUE.test(column.name)),
+  )
+  const candidates = [both, either, named].find((list) => list.length > 0) ?? []
   if (candidates.length === 1) return candidates[0] as Column
   const which =
     candidates.length > 0
@@ -150,10 +160,14 @@ export function findLayout(lines: string[], column?: string): Layout {
   const rows = records.slice(start)
   const columns = columnsOf(format, header, rows)
   const skipped = records.slice(0, start).filter((record) => record !== header)
+  const domain = domainColumn(columns, rows, column)
+  const isKnown = header && (cellsOf(header).some(isHeading) || tidyName(domain.name) === tidyName(column ?? ''))
   return {
     format,
     columns,
-    domain: domainColumn(columns, rows, column),
+    domain,
+    width: header?.width ?? rows.map(({ width }) => width).sort((a, b) => a - b)[(rows.length - 1) >> 1] ?? 1,
+    isGuessed: start > 0 && !isKnown,
     header,
     skipped,
     firstLine: (all[hints + start - 1]?.line ?? 0) + 1,

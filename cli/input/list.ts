@@ -1,8 +1,8 @@
 // A list of domains or URLs, in whatever shape people have one.
 import { OperatorError } from '../../infra/errors.ts'
-import { findLayout, type Layout, looksLikeDomain } from './layout.ts'
+import { findLayout, isDomainHeading, type Layout, looksLikeDomain } from './layout.ts'
 import { nameOf, readLines } from './lines.ts'
-import { type InputRecord, isIgnorable, recordReader } from './records.ts'
+import { type InputRecord, isIgnorable, isPlainComment, mayBeComment, recordReader } from './records.ts'
 
 export type List = Layout & {
   /** The rows, a block at a time. */
@@ -16,6 +16,24 @@ export type ListOptions = { column?: string; sampleRows?: number; source?: Async
 const SAMPLE_ROWS = 200
 /** A file of nothing but blank lines must not be held whole. */
 const MAX_SAMPLE_LINES = 1_000_000
+
+/** Why the cell in the domain's column might not be the row's one domain. */
+function doubtAbout(row: InputRecord, { format, domain: { key }, width }: Layout): string | undefined {
+  const cell = row.cells[key] ?? ''
+  if (/\n|\shttps?:\/\//i.test(cell.trim())) return 'it holds more than one entry'
+  if (format.kind !== 'table' || key === 0) return undefined
+  if (isPlainComment(row)) return 'it could be a comment or a row: remove it, or quote its first cell'
+  const extra = row.width - width
+  const shifted = extra > 0 ? row.cells[Number(key) + extra] : undefined
+  return looksLikeDomain(shifted) && (!cell.includes('://') || shifted?.includes('://'))
+    ? 'it has more cells than the other rows, so its domain could be in another: quote cells that hold the separator'
+    : undefined
+}
+
+function isComment(row: InputRecord, { format, domain: { key } }: Layout): boolean {
+  if (format.kind !== 'table' || !mayBeComment(row) || looksLikeDomain(row.cells[key])) return false
+  return isPlainComment(row) || (!row.problem && (key === 0 || Object.values(row.cells).filter(Boolean).length === 1))
+}
 
 /** Only the sample is held in memory. */
 export async function openList(
@@ -40,16 +58,18 @@ export async function openList(
   }
   const { format, domain, header, firstLine } = layout
   const reader = recordReader(format)
-  const isComment = ({ text, cells }: InputRecord): boolean =>
-    format.kind === 'table' && isIgnorable(text) && !looksLikeDomain(cells[domain.key])
-  // Exports that were joined repeat their header.
-  const isData = (row: InputRecord): boolean => row.line >= firstLine && row.text !== header?.text && !isComment(row)
+  function rowsOf(records: InputRecord[]): InputRecord[] {
+    // Exports that were joined repeat their header.
+    const data = records.filter((row) => row.line >= firstLine && row.text !== header?.text && !isComment(row, layout))
+    for (const row of data) row.problem ??= doubtAbout(row, layout)
+    return data
+  }
 
   async function* blocks(): AsyncIterable<InputRecord[]> {
-    yield reader.push(start).filter(isData)
+    yield rowsOf(reader.push(start))
     start = []
-    for await (const lines of reading) yield reader.push(lines).filter(isData)
-    yield reader.end().filter(isData)
+    for await (const lines of reading) yield rowsOf(reader.push(lines))
+    yield rowsOf(reader.end())
   }
   return {
     ...layout,
@@ -59,5 +79,13 @@ export async function openList(
 }
 
 /** So that nothing is passed over in silence. */
-export const noticesOf = ({ skipped }: Layout): string[] =>
-  skipped.map(({ line, text }) => `line ${line} is read as a title: ${text.slice(0, 80)}`)
+export function noticesOf({ skipped, header, isGuessed, columns, domain }: Layout): string[] {
+  const readAs = (what: string, { line, text }: InputRecord): string =>
+    `line ${line} is read as ${what}: ${text.slice(0, 80)}`
+  const isChosen = columns.length > 1 && !isDomainHeading(domain.name)
+  return [
+    ...skipped.map((title) => readAs('a title', title)),
+    ...(header && isGuessed ? [readAs('the header', header)] : []),
+    ...(isChosen ? [`the domains are read from column ${JSON.stringify(domain.name.slice(0, 40))}`] : []),
+  ]
+}

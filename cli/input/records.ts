@@ -1,6 +1,4 @@
 // From lines to records with cells. One bad record never takes its neighbours with it.
-import { parse } from 'csv-parse/sync'
-
 export type Format = { kind: 'list' } | { kind: 'json' } | { kind: 'table'; separator: string }
 
 /** `text` is the record as it stood in the file. Its cells go by number, or in JSON by dotted path. */
@@ -11,7 +9,12 @@ export type RecordReader = { push(lines: string[]): InputRecord[]; end(): InputR
 
 /** Not "#N/A" or "#REF!", which a spreadsheet puts in a row's place, nor "//example.com", which is a URL. */
 const COMMENT = /^\s*"?(?:#(?!N\/[AD]\b|NV\b|[A-Z/0]+[!?])|\/\/(?:\s|$)|```)/
-export const isIgnorable = (text: string): boolean => !/[^\s,;|"]/.test(text) || COMMENT.test(text)
+const isBlank = (text: string): boolean => !/[^\s,;|"]/.test(text)
+export const isIgnorable = (text: string): boolean => isBlank(text) || COMMENT.test(text)
+
+/** In a table, "#1" or a quoted "# Title" is as likely a first cell. The rest of the row decides: see list.ts. */
+export const mayBeComment = ({ text }: InputRecord): boolean => COMMENT.test(text) && !text.includes('\n')
+export const isPlainComment = (row: InputRecord): boolean => mayBeComment(row) && !/^\s*(?:"|#\S)/.test(row.text)
 
 const MAX_RECORD_LINES = 1000
 const MAX_JSON_DEPTH = 3
@@ -35,7 +38,9 @@ function listRecord(line: number, text: string): InputRecord {
 
 function flatten(value: unknown, path: string, depth: number, cells: Cells): Cells {
   if (typeof value === 'string') cells[path] = value
-  else if (value && typeof value === 'object' && !Array.isArray(value) && depth < MAX_JSON_DEPTH) {
+  // Not left out: a policy in a list would pass for no policy.
+  else if (Array.isArray(value)) cells[path] = '[…]'
+  else if (value && typeof value === 'object' && depth < MAX_JSON_DEPTH) {
     for (const [key, inner] of Object.entries(value)) flatten(inner, path ? `${path}.${key}` : key, depth + 1, cells)
   }
   return cells
@@ -64,63 +69,65 @@ function lineReader(read: (line: number, text: string) => InputRecord): RecordRe
   }
 }
 
-/** The parser would let a stray quote swallow the rows after it, so records are told apart here first. */
-function tableReader(separator: string): RecordReader {
-  const [mark, space] = [separator === '|' ? '\\|' : separator, separator === '\t' ? ' *' : '[ \\t]*']
-  const quoted = `${space}"[^"]*(?:""[^"]*)*`
-  const field = `(?:${quoted}"${space}|(?!${space}")[^${mark}\\n]*)`
-  const isWhole = new RegExp(`^${field}(?:${mark}${field})*$`)
-  const isOpen = new RegExp(`^(?:${field}${mark})*${quoted}$`)
-  const options = {
-    delimiter: separator,
-    record_delimiter: '\n',
-    relax_column_count: true,
-    relax_quotes: true,
-    trim: true,
+type Scanned = { cells: string[]; count: number } | 'broken' | 'open'
+
+/** The record that starts at a line. A CSV library would let a stray quote swallow the rows after it, or throw. */
+function scan(lines: string[], start: number, separator: string): Scanned {
+  const cells: string[] = []
+  let [text, at, count] = [lines[start] as string, 0, 1]
+  function untilSeparator(): string {
+    const [from, found] = [at, text.indexOf(separator, at)]
+    at = (found < 0 ? text.length : found) + 1
+    return text.slice(from, at - 1).trim()
   }
-  // "#1" or "#news" can be a first cell. Whether it is depends on the rest of the row: see list.ts.
-  const isSkipped = (text: string): boolean => isIgnorable(text) && !(/^"?#\S/.test(text) && text.includes(separator))
+  while (at <= text.length) {
+    const from = at
+    let cell = untilSeparator()
+    if (cell.startsWith('"')) {
+      cell = ''
+      at = text.indexOf('"', from) + 1
+      for (let quote = text.indexOf('"', at); ; quote = text.indexOf('"', at)) {
+        if (quote < 0) {
+          if (count === MAX_RECORD_LINES) return 'broken'
+          if (start + count === lines.length) return 'open'
+          cell += `${text.slice(at)}\n`
+          text = lines[start + count++] as string
+          at = 0
+          continue
+        }
+        cell += text.slice(at, quote)
+        at = quote + 1
+        if (text[at] !== '"') break
+        cell += text[at++]
+      }
+      if (untilSeparator()) return 'broken'
+    }
+    cells.push(cell)
+  }
+  return { cells, count }
+}
+
+function tableReader(separator: string): RecordReader {
   let waiting: string[] = []
   let [line, width] = [0, 0]
 
-  /** How many lines from `start` make a whole record: 0 if none do, and undefined if more must be seen. */
-  function span(lines: string[], start: number, isLast: boolean): number | undefined {
-    let text = lines[start] as string
-    for (let count = 1; count <= MAX_RECORD_LINES; count++) {
-      if (isWhole.test(text)) return count === 1 || !width || parse(text, options)[0]?.length === width ? count : 0
-      if (!isOpen.test(text)) return 0
-      // Only a line with a quote can close the cell.
-      while (count < MAX_RECORD_LINES && lines[start + count]?.includes('"') === false)
-        text += `\n${lines[start + count++]}`
-      if (start + count === lines.length) return isLast ? 0 : undefined
-      text += `\n${lines[start + count]}`
-    }
-    return 0
-  }
-
   function read(lines: string[], isLast: boolean): InputRecord[] {
-    const [records, withQuotes]: [InputRecord[], InputRecord[]] = [[], []]
+    const records: InputRecord[] = []
     let at = 0
     while (at < lines.length) {
-      const text = lines[at] as string
-      const hasQuote = text.includes('"') && !isSkipped(text)
-      const count = hasQuote ? span(lines, at, isLast) : 1
-      if (count === undefined) break
-      if (count === 0) records.push(bad(line + at + 1, text, 'a quoted cell is not closed where it ends'))
-      else if (hasQuote) {
-        const whole = record(line + at + 1, lines.slice(at, at + count).join('\n'), [])
-        records.push(whole)
-        withQuotes.push(whole)
-      } else if (!isSkipped(text)) {
-        const cells = text.split(separator).map((cell) => cell.trim())
-        if (cells.length > 1) width = cells.length
-        records.push(record(line + at + 1, text, cells))
+      const [first, found] = [lines[at] as string, scan(lines, at, separator)]
+      if (found === 'open' && !isLast) break
+      // Two stray quotes can look like one cell, but seldom in a row of the right width.
+      if (typeof found === 'string' || (found.count > 1 && width > 0 && found.cells.length !== width)) {
+        records.push(bad(line + ++at, first, 'a quoted cell is not closed where it ends'))
+        continue
       }
-      at += count || 1
+      const { cells, count } = found
+      const row = record(line + at + 1, count === 1 ? first : lines.slice(at, at + count).join('\n'), cells)
+      if (!isIgnorable(row.text)) width = cells.length > 1 ? cells.length : width
+      if (!isBlank(row.text) && (cells.length > 1 || !mayBeComment(row))) records.push(row)
+      at += count
     }
-    const parsed: string[][] =
-      withQuotes.length > 0 ? parse(withQuotes.map(({ text }) => text).join('\n'), options) : []
-    for (const [n, whole] of withQuotes.entries()) Object.assign(whole, record(whole.line, whole.text, parsed[n] ?? []))
     line += at
     waiting = lines.slice(at)
     return records

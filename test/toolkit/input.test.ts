@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { csvLine } from '../../cli/csv.ts'
-import { openList } from '../../cli/input/list.ts'
+import { noticesOf, openList } from '../../cli/input/list.ts'
 import { parseDomainOrUrl } from '../../core/domain.ts'
 
 async function* chunks(bytes: Buffer, size: number) {
@@ -41,7 +41,7 @@ const SHAPES = {
   'CSV without a header': lines((name, n) => `${n},${name}`),
   'first cells that begin like a comment': lines(
     (name, n) => `${['#1', '#N/A', '#news', '"#REF!"'][n]},${name}`,
-    '#a comment, this',
+    '# a comment, this',
   ),
   'rows that are commented out': lines((name) => `${name},1\n#old.example,2\n# older.example,3`),
   'a Markdown fence': `${lines((name) => name, '```text')}${'`'.repeat(3)}`,
@@ -57,6 +57,11 @@ const SHAPES = {
     (name) => `"A, ""B""\n\n# C\nd.example", "${name}"`,
     'title,url',
   ),
+  'quoted cells that begin like a comment or a blank row': lines(
+    (name, n) => `"${['# Title', '\nText', '# Title\nText', '// code'][n]}",${name}`,
+    'text,url',
+  ),
+  'comments that a spreadsheet saved': lines((name) => `x,${name}\n#note,\n"# a, b",\n"",""`, 'text,url'),
   'a stray quote inside a cell': lines((name) => `5" disk,${name}`, 'title,url'),
   'TSV with e-mail addresses': lines((name) => `legal@example.net\t${name}\ta, b`),
   'pipes with space': lines((name, n) => `${n} | ${name}`, 'id | site'),
@@ -106,6 +111,14 @@ describe('a bad row is reported with its line', () => {
       ['a.example', 'bad line 2', 'd.example', 'bad line 4'],
     ],
     ['a.example\n#N/A\n#VALUE!', ['a.example', 'bad line 2', 'bad line 3']],
+    ['t,url\n\f"x,a.example\n"y",b.example', ['bad line 2', 'b.example']],
+    ['t,url\n#1,none\n# Old,a.example\nx,b.example', ['bad line 2', 'bad line 3', 'b.example']],
+    [
+      't,url\nx,a.example\nSee,shop.example,https://b.example/\ny,https://c.example/1,2.html',
+      ['a.example', 'bad line 3', 'c.example'],
+    ],
+    ['t,url\n1,"https://a.example/\n2,b.example"\n3,c.example', ['bad line 2', 'c.example']],
+    ['https://a.example/ https://b.example/\nhttps://c.example/a b', ['bad line 1', 'c.example']],
     ['nothing\nhere', ['bad line 1', 'bad line 2']],
   ] as [string, string[]][])('%j', async ([text, expected]) => expect((await read(text)).names).toEqual(expected))
 })
@@ -113,12 +126,27 @@ describe('a bad row is reported with its line', () => {
 test.for([
   ['from,to\na.example,b.example', /the columns "from", "to" could each hold the domains: choose one with --column/],
   ['url,domain\nhttps://a.example/,a.example', /"url", "domain"/],
+  ['file,url\na.html,\nb.html,', /"file", "url"/],
   ['{"a":"a.example","b":"b.example"}', /"a", "b"/],
   ['[\n"a.example"\n]', /one JSON document/],
   [Buffer.from('504b030414000600', 'hex'), /Excel workbook/],
   [gzipSync('a.example\n'.repeat(100)).subarray(0, 30), /gzip data is damaged or cut short/],
 ] as [string | Buffer, RegExp][])('what is ambiguous or unreadable names its cause: %#', async ([content, cause]) => {
   await expect(read(content)).rejects.toThrow(cause)
+})
+
+test('cells that follow a URL, in a list that began without any, never change its host', async () => {
+  const late = ['\t200', ' me@b.example', ',me@b.example', ';1', '/x\t200', ':80/?by=me@b.example']
+  const { names } = await read('z.example\n'.repeat(200) + late.map((rest) => `https://a.example${rest}`).join('\n'))
+  expect(names.slice(200)).toEqual([...[201, 202, 203, 204].map((n) => `bad line ${n}`), 'a.example', 'a.example'])
+})
+
+test('a header or column that was guessed is named', async () => {
+  expect(noticesOf((await read('localhost,news\na.example,sport')).list)).toEqual([
+    'line 1 is read as the header: localhost,news',
+    'the domains are read from column "localhost"',
+  ])
+  expect(noticesOf((await read('domain,topic\na.example,sport')).list)).toEqual([])
 })
 
 test('a column can be chosen by name or number, and an empty file has no rows', async () => {
