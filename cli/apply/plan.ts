@@ -1,5 +1,6 @@
 // The difference between a list and an account.
 import type { Optout, SubmissionSummary } from '../../clients/typescript/index.ts'
+import { covers } from '../../core/domain.ts'
 import type { Wanted } from './wanted.ts'
 
 export type Action =
@@ -11,7 +12,7 @@ export type Action =
   | 'unlisted'
   | 'withdraw'
   | 'withdrawing'
-  /** Unlisted, but another opt-out for its name is not anchored yet, and the name must not go without. */
+  /** Unlisted, but another opt-out for a name that it covers is not anchored yet, and that name must not go without. */
   | 'withdraw_later'
 
 export type Step = Optout & {
@@ -52,7 +53,9 @@ export function plan(wanted: Wanted[], submissions: SubmissionSummary[], withdra
     }
   }
   const steps = wanted.filter((optout) => listed.get(keyOf(optout)) === optout).map(forListed)
-  const unprotected = new Set(steps.filter(({ action }) => action !== 'keep').map(({ domain }) => domain))
+  const coming = steps.filter(({ action }) => action !== 'keep')
+  const isBeingReplaced = (old: Optout): boolean =>
+    coming.some((next) => covers(next, old.domain) || covers(old, next.domain))
 
   function forUnlisted({ submission_id, domain, scope, policy, status }: SubmissionSummary): Step {
     const [step, withdrawal] = [{ domain, scope, policy, submission_id }, withdrawals.get(submission_id)]
@@ -64,7 +67,7 @@ export function plan(wanted: Wanted[], submissions: SubmissionSummary[], withdra
         challenge: withdrawal.challenge,
       }
     if (!withdraws) return { ...step, action: 'unlisted' }
-    const mustWait = status === 'anchored' ? unprotected.has(domain) : status !== 'pending_dns_verification'
+    const mustWait = status === 'anchored' ? isBeingReplaced(step) : status !== 'pending_dns_verification'
     return { ...step, action: mustWait ? 'withdraw_later' : 'withdraw' }
   }
   return [...steps, ...live.filter((submission) => !listed.has(keyOf(submission))).map(forUnlisted)]

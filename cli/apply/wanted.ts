@@ -21,6 +21,14 @@ const word = (cell: string): string =>
     .toLowerCase()
     .replace(/[\s_\u2010-\u2015]+/g, '-')
 
+/** Cells that were meant as a policy or a scope, however they are spelt. */
+const MEANT: Record<string, RegExp> = {
+  policy: /^(?:no|non|not)-?(?:ai|t[a-z]*[nr])|^(?:tra[in]+g|(?:non?-?)?comm?er[cs]ial|generative)$/,
+  scope: /^su?b?-?d[aimno]{3,6}s?$|^do[aimn]{3,5}e?s?$/,
+}
+/** The same, after a URL that would take it for its path. */
+const TRAILING_TERMS = /[\s,;|]"?(?:no[\s_-]?tr|sub[\s_-]?domain\b)/i
+
 /** A column that was overlooked would be replaced by the default, for ever. So its values count as well as its name. */
 function findColumn(
   columns: Column[],
@@ -28,29 +36,24 @@ function findColumn(
   name: string,
   words: readonly string[],
 ): Column | undefined {
-  const named = columns.filter((column) => tidyName(column.name) === name)
-  const found =
-    named.length > 0
-      ? named
-      : columns.filter(({ key }) => rows.some(({ cells }) => words.includes(word(cells[key] ?? ''))))
-  if (found.length > 1)
+  const byName = columns.filter((column) => tidyName(column.name).includes(name))
+  const found = [
+    byName.filter((column) => tidyName(column.name) === name),
+    columns.filter(({ key }) => rows.some(({ cells }) => words.includes(word(cells[key] ?? '')))),
+    columnsOfKind(byName, rows, Boolean),
+    columnsOfKind(columns, rows, (cell) => MEANT[name]?.test(word(cell)) ?? false),
+  ].find((list) => list.length > 0)
+  if (found && found.length > 1)
     throw new OperatorError(
       `the columns ${found.map((column) => JSON.stringify(column.name)).join(', ')} could each hold the ${name}`,
     )
-  return (
-    found[0] ??
-    columnsOfKind(
-      columns.filter((column) => tidyName(column.name).includes(name)),
-      rows,
-      Boolean,
-    )[0]
-  )
+  return found?.[0]
 }
 
 export async function readWanted(
   file: string,
   options: ListOptions & Defaults,
-): Promise<{ wanted: Wanted[]; bad: BadRow[]; notices: string[] }> {
+): Promise<{ wanted: Wanted[]; bad: BadRow[]; notices: string[]; isGuessed: boolean }> {
   const list = await openList(file, { ...options, sampleRows: Number.POSITIVE_INFINITY })
   let rows: InputRecord[] = []
   for await (const block of list.blocks) rows = rows.concat(block)
@@ -67,6 +70,8 @@ export async function readWanted(
     const parsed = host.ok ? parseClaimableDomain(host.domain, challengeLabel(APP)) : host
     if (row.problem) return row.problem
     if (!parsed.ok) return parsed.problem
+    if (list.format.kind === 'list' && TRAILING_TERMS.test(list.inputOf(row)))
+      return 'it has a scope or policy, and the other rows have no columns: add a header'
     const ownPolicy = policy.safeParse(word(cell(policies)) || options.policy).data
     if (!ownPolicy)
       return `the policy must be one of ${policy.options.join(', ')}, not ${JSON.stringify(cell(policies))}`
@@ -84,5 +89,12 @@ export async function readWanted(
     if (typeof result === 'string') bad.push({ line: row.line, input: list.inputOf(row), reason: result })
     else wanted.push(result)
   }
-  return { wanted, bad, notices: noticesOf(list) }
+  const unread = columnsOfKind(others, rows, Boolean).filter((column) => ![policies, scopes, dates].includes(column))
+  const notices = [
+    ...noticesOf(list),
+    ...unread.map(
+      ({ name }) => `column ${JSON.stringify(name.slice(0, 40))} is not read: it is no scope, policy or effective_from`,
+    ),
+  ]
+  return { wanted, bad, notices, isGuessed: list.isGuessed }
 }

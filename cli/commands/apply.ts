@@ -5,7 +5,7 @@ import { type Defaults, readWanted } from '../apply/wanted.ts'
 import { zoneLine } from '../challenges.ts'
 import { type Connection, connect } from '../connection.ts'
 import { aligned, print } from '../output.ts'
-import { createProgress } from '../progress.ts'
+import { createProgress, type Progress } from '../progress.ts'
 
 type Options = Connection & Defaults & { column?: string; dryRun?: boolean; withdraw?: boolean; json?: boolean }
 type Outcome = Step & { error?: string }
@@ -55,10 +55,9 @@ async function carryOut(client: Client, step: Step): Promise<Outcome> {
 }
 
 /** Standard output gets only the zone file's lines, each as soon as it is known. A rerun prints them again. */
-export async function apply(file: string, options: Options): Promise<number> {
-  const progress = createProgress()
+async function run(file: string, options: Options, progress: Progress): Promise<number> {
   const client = connect(options, 'PUBLISHER', progress)
-  const { wanted, bad, notices } = await readWanted(file, options)
+  const { wanted, bad, notices, isGuessed } = await readWanted(file, options)
   for (const notice of notices) progress.note(notice)
   for (const row of bad) {
     if (options.json) print(JSON.stringify({ action: 'invalid', ...row }))
@@ -67,6 +66,11 @@ export async function apply(file: string, options: Options): Promise<number> {
   if (options.withdraw && (bad.length > 0 || wanted.length === 0)) {
     throw new OperatorError(
       `--withdraw needs a list that is ${bad.length > 0 ? 'free of bad rows: a typo would withdraw an opt-out' : 'not empty'}`,
+    )
+  }
+  if (options.withdraw && isGuessed) {
+    throw new OperatorError(
+      '--withdraw cannot tell the lines above the list from misspelt rows: head its column "domain", or name that with --column',
     )
   }
 
@@ -78,7 +82,8 @@ export async function apply(file: string, options: Options): Promise<number> {
   let [failures, records] = [bad.length, 0]
   for (const [n, step] of steps.entries()) {
     progress.update(() => `${n} of ${steps.length}: ${step.domain}`)
-    const outcome: Outcome = options.dryRun ? step : await carryOut(client, step).finally(progress.beforeOutput)
+    const outcome: Outcome = options.dryRun ? step : await carryOut(client, step)
+    progress.beforeOutput()
     const { challenge, error, line, domain } = outcome
     if (error) failures++
     if (challenge) records++
@@ -89,6 +94,10 @@ export async function apply(file: string, options: Options): Promise<number> {
   if (options.dryRun) progress.note('This was a dry run: nothing has changed.')
   else if (records > 0)
     progress.note(`Publish these ${records} TXT records within 24 hours. Run this again to see what has been anchored.`)
-  progress.done()
   return failures > 0 ? 1 : 0
+}
+
+export function apply(file: string, options: Options): Promise<number> {
+  const progress = createProgress()
+  return run(file, options, progress).finally(progress.done)
 }

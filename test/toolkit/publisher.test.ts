@@ -103,6 +103,10 @@ test('a plan never leaves a listed name without an opt-out', () => {
     'keep B',
     'withdraw A',
   ])
+  const below = { ...terms, line: 1, domain: 'www.a.example' }
+  expect(actions([below], [held], true)[1]).toBe('withdraw_later A')
+  expect(actions([{ ...terms, line: 1 }], [{ ...held, ...below }], true)[1]).toBe('withdraw_later A')
+  expect(actions([below], [{ ...held, scope: 'subdomain' }], true)[1]).toBe('withdraw A')
   expect(actions([{ ...terms, line: 1 }], [leaving, held], false)).toEqual(['reinstate W'])
 })
 
@@ -127,6 +131,20 @@ test('scope and policy are found by heading or by value, and a misspelling is ne
   expect((await read('domain,AI policy\na.example,no-trainng')).bad).toMatchObject([
     { line: 2, reason: expect.stringContaining('"no-trainng"') },
   ])
+  for (const text of [
+    'a.example,no-trainng-commercial',
+    'a.example,subdomian',
+    'https://a.example/ no-training-commercial',
+    '{"domain":"a.example","policy":["no-training-commercial"]}',
+  ]) {
+    expect(await read(text), text).toMatchObject({ wanted: [], bad: [{ line: 1 }] })
+  }
+  expect(await read('a.example,Northern Times')).toMatchObject({
+    bad: [],
+    notices: expect.arrayContaining([expect.stringContaining('column "2" is not read')]),
+  })
+  expect((await read('old example;\na.example;subdomain')).isGuessed).toBe(true)
+  expect((await read('Our sites;\ndomain;scope\na.example;subdomain')).isGuessed).toBe(false)
   expect((await read('bad name,domain,no-training\nb.example,domain,no-training')).bad).toMatchObject([{ line: 1 }])
 })
 
