@@ -1,7 +1,8 @@
-import { connect, type JetStreamClient, type JetStreamManager, type NatsConnection } from 'nats'
+import { connect, ErrorCode, type JetStreamClient, type JetStreamManager, type NatsConnection } from 'nats'
 import { FEED_READER } from '../infra/brand.ts'
-import { describeError, OperatorError } from '../infra/errors.ts'
+import { describeError, errorCode, OperatorError } from '../infra/errors.ts'
 import { type Stoppable, sleep } from '../infra/loops.ts'
+import { tlsOptions } from './tls.ts'
 
 export type Bus = Stoppable & {
   connection: NatsConnection
@@ -12,7 +13,12 @@ export type Bus = Stoppable & {
 
 const REQUEST_TIMEOUT_MS = 5000
 
-/** `urls` is comma-separated. Credentials come from the first: `user:password@`, or `token@`. */
+const explain = (error: unknown): string =>
+  errorCode(error) === ErrorCode.ServerOptionNotAvailable
+    ? 'the server does not offer TLS'
+    : describeError(error).trim()
+
+/** `urls` is comma-separated. The first gives the credentials (`user:password@` or `token@`) and the TLS files. */
 export async function connectNats(urls: string, replicas: number): Promise<Bus> {
   const servers = urls.split(',').map((url) => new URL(url.trim()))
   const [user, pass] = [servers[0]?.username, servers[0]?.password].map((part) => decodeURIComponent(part ?? ''))
@@ -23,7 +29,7 @@ export async function connectNats(urls: string, replicas: number): Promise<Bus> 
       name: 'akaeon',
       servers: hosts,
       ...(pass ? { user, pass } : user ? { token: user } : {}),
-      ...(servers.some(({ protocol }) => protocol === 'tls:') && { tls: {} }),
+      tls: await tlsOptions(servers),
       timeout: REQUEST_TIMEOUT_MS,
       pingInterval: 10_000,
       maxReconnectAttempts: -1,
@@ -42,7 +48,7 @@ export async function connectNats(urls: string, replicas: number): Promise<Bus> 
       },
     }
   } catch (error) {
-    throw new OperatorError(`cannot connect to NATS at ${hosts.join(', ')}: ${describeError(error)}`)
+    throw new OperatorError(`cannot connect to NATS at ${hosts.join(', ')}: ${explain(error)}`)
   }
 }
 

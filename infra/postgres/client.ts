@@ -9,9 +9,23 @@ export type Sql = Database | Transaction
 const TIMESTAMPTZ = 1184
 const BIGINT = 20
 
+/**
+ * Like libpq, the driver checks no certificate under `require`, and no name under `verify-ca`. Here whoever asks for
+ * TLS gets both checks, unless they say `no-verify`.
+ */
+function sslModeOf(url: string): 'require' | 'verify-full' | undefined {
+  const query = new URLSearchParams(/\?(.*)/.exec(url)?.[1])
+  const mode = query.get('sslmode') ?? query.get('ssl')
+  if (mode === 'disable' || mode === 'false') return undefined
+  if (mode === 'no-verify') return 'require'
+  const insists = mode === null ? query.has('sslcert') : mode !== 'prefer' && mode !== 'allow'
+  return insists || query.has('sslrootcert') ? 'verify-full' : undefined
+}
+
 export function connectPostgres(url: string, connections = 10): Database {
   return postgres(url, {
     max: connections,
+    ssl: sslModeOf(url),
     connect_timeout: 5,
     query_timeout: 60,
     backoff: () => 0.25,

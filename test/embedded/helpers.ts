@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -44,6 +44,17 @@ export function isRunning(pid: number): boolean {
   } catch {
     return false
   }
+}
+
+/** The addresses at which Linux says that the URL's port is listened on. One of IPv6 comes out as 16 numbers. */
+export function listeningAddresses(url: string): string[] {
+  const LISTEN = '0A'
+  const tables = ['/proc/net/tcp', '/proc/net/tcp6'].filter(existsSync).map((file) => readFileSync(file, 'utf8'))
+  const sockets = tables.flatMap((table) => [...table.matchAll(/^ *\d+: (\w+):(\w+) \S+ (\w+)/gm)])
+  const own = sockets.filter(
+    ([, , port, state]) => state === LISTEN && Number(`0x${port}`) === Number(new URL(url).port),
+  )
+  return [...new Set(own.map(([, address]) => Buffer.from(address, 'hex').reverse().join('.')))]
 }
 
 /** Runs host.ts in a process group of its own, as a terminal would. */

@@ -5,7 +5,7 @@ import { startNats } from '../../infra/embedded/nats.ts'
 import { natsServerBinary } from '../../infra/embedded/nats-binary.ts'
 import { createLog } from '../../infra/log.ts'
 import { connectNats } from '../../streams/connection.ts'
-import { isRunning, PATIENTLY, pidIn, scratchFolder, stoppedAfterTest } from './helpers.ts'
+import { isRunning, listeningAddresses, PATIENTLY, pidIn, scratchFolder, stoppedAfterTest } from './helpers.ts'
 
 const log = createLog('silent')
 
@@ -17,11 +17,14 @@ async function countMessages(url: string): Promise<number> {
   return state.messages
 }
 
-test('refuses a wrong password, and keeps the right one private', async () => {
+test('serves loopback only, refuses a wrong or missing password, and keeps the right one private', async () => {
   const folder = await scratchFolder()
   const { url } = stoppedAfterTest(await startNats(folder, log))
   await expect(connectNats(url.replace('@', 'wrong@'), 1)).rejects.toThrow(/authorization/i)
   await expect(connectNats(`nats://${new URL(url).host}`, 1)).rejects.toThrow(/authorization/i)
+  await expect(connectNats(url.replace(/:\w+@/, '@'), 1)).rejects.toThrow(/authorization/i)
+  expect(new URL(url).password).toMatch(/^[0-9a-f]{48}$/)
+  if (process.platform === 'linux') expect(listeningAddresses(url)).toEqual(['127.0.0.1'])
   expect((await stat(join(folder, 'nats.conf'))).mode & 0o777).toBe(0o600)
 })
 

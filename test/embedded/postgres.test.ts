@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { expect, test, vi } from 'vitest'
 import { startPostgres } from '../../infra/embedded/postgres.ts'
 import { createLog } from '../../infra/log.ts'
-import { isRunning, PATIENTLY, pidIn, query, scratchFolder, stoppedAfterTest } from './helpers.ts'
+import { isRunning, listeningAddresses, PATIENTLY, pidIn, query, scratchFolder, stoppedAfterTest } from './helpers.ts'
 
 const log = createLog('silent')
 
@@ -17,7 +17,7 @@ test('serves loopback only, to the holder of the password, from under a private 
       s: {
         fsync: 'on',
         listen_addresses: '127.0.0.1',
-        max_connections: '300',
+        max_connections: '600',
         server_encoding: 'UTF8',
         unix_socket_directories: '',
       },
@@ -25,6 +25,9 @@ test('serves loopback only, to the holder of the password, from under a private 
   ])
   await query(url, 'create database another')
   await expect(query(url.replace('@', 'wrong@'), 'select 1')).rejects.toThrow('password authentication failed')
+  await expect(query(url.replace(/:\w+@/, '@'), 'select 1')).rejects.toThrow(/password/i)
+  expect(new URL(url).password).toMatch(/^[0-9a-f]{48}$/)
+  if (process.platform === 'linux') expect(listeningAddresses(url)).toEqual(['127.0.0.1'])
   expect((await stat(parent)).mode & 0o777).toBe(0o700)
 })
 

@@ -1,4 +1,4 @@
-// A self-signed certificate (RFC 5280 §4.1) written out by hand, so that the tests need no openssl.
+// Certificates (RFC 5280 §4.1) written out by hand, so that the tests need no openssl.
 import { generateKeyPairSync, sign, X509Certificate } from 'node:crypto'
 import { DAY } from '../../../core/time.ts'
 
@@ -19,25 +19,43 @@ const utcTime = (epochMs: number): Buffer =>
 
 const ECDSA_WITH_SHA256 = sequence(oid('2a8648ce3d040302'))
 const COMMON_NAME = oid('550403')
+const BASIC_CONSTRAINTS = oid('551d13')
 const SUBJECT_ALT_NAME = oid('551d11')
 
-export function selfSignedCertificate(ipv4 = '127.0.0.1'): Certificate {
+const nameOf = (commonName: string): Buffer =>
+  sequence(der(0x31, sequence(COMMON_NAME, der(0x0c, Buffer.from(commonName)))))
+
+function forHost(host: string): Buffer {
+  const name = /^[\d.]+$/.test(host)
+    ? der(0x87, Buffer.from(host.split('.').map(Number)))
+    : der(0x82, Buffer.from(host))
+  return sequence(SUBJECT_ALT_NAME, der(0x04, sequence(name)))
+}
+
+function certificate(subject: string, extension: Buffer, issuer?: { name: string; key: string }): Certificate {
   const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
-  const name = sequence(der(0x31, sequence(COMMON_NAME, der(0x0c, Buffer.from('Test resolver')))))
-  const address = der(0x87, Buffer.from(ipv4.split('.').map(Number)))
   const signed = sequence(
     der(0xa0, integer(2)),
     integer(1),
     ECDSA_WITH_SHA256,
-    name,
+    nameOf(issuer?.name ?? subject),
     sequence(utcTime(Date.now() - DAY), utcTime(Date.now() + DAY)),
-    name,
+    nameOf(subject),
     publicKey.export({ type: 'spki', format: 'der' }),
-    der(0xa3, sequence(sequence(SUBJECT_ALT_NAME, der(0x04, sequence(address))))),
+    der(0xa3, sequence(extension)),
   )
-  const whole = sequence(signed, ECDSA_WITH_SHA256, der(0x03, Buffer.of(0), sign('sha256', signed, privateKey)))
+  const signature = sign('sha256', signed, issuer?.key ?? privateKey)
   return {
-    cert: new X509Certificate(whole).toString(),
+    cert: new X509Certificate(sequence(signed, ECDSA_WITH_SHA256, der(0x03, Buffer.of(0), signature))).toString(),
     key: privateKey.export({ type: 'pkcs8', format: 'pem' }).toString(),
   }
+}
+
+export const selfSignedCertificate = (ipv4 = '127.0.0.1'): Certificate => certificate('Test resolver', forHost(ipv4))
+
+/** A private authority, which issues certificates for a host name or an IPv4 address. */
+export function certificateAuthority(name: string) {
+  const isAuthority = sequence(BASIC_CONSTRAINTS, der(0x04, sequence(der(0x01, Buffer.of(0xff)))))
+  const { cert, key } = certificate(name, isAuthority)
+  return { cert, issue: (host: string) => certificate('Test server', forHost(host), { name, key }) }
 }
