@@ -7,13 +7,14 @@ import { type Environment, withoutEmpty } from './reader.ts'
 export const SETTINGS_FILE = 'akaeon.env'
 
 const NAME = /(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*/.source
-const VALUE = /"([^"]*)"|'([^']*)'|((?!["' \t]).*?)/.source
-const COMMENT = /(?<!\S)#.*/.source
+// A bare value cannot end inside a run of blanks, or each of them would be tried as its end.
+const VALUE = /"([^"]*)"|'([^']*)'|((?!["' \t])(?:[^\n]*?[^ \t\n])??)/.source
+const COMMENT = /(?<!\S)#[^\n]*/.source
 /** A line, or several if a quoted value runs on. */
-const ENTRY = new RegExp(`[ \\t]*(?:${NAME}(?:${VALUE}))?[ \\t]*(?:${COMMENT})?(?:\\n|$)`, 'y')
+const ENTRY = new RegExp(`[ \\t]*(?:${NAME}(?:${VALUE})[ \\t]*)?(?:${COMMENT})?(?:\\n|$)`, 'y')
 
 /** Not `util.parseEnv`: after a line that it cannot read, it drops settings without a word. */
-function parseSettings(text: string): Environment {
+export function parseSettings(text: string): Environment {
   const settings: Environment = {}
   for (let at = 0; at < text.length; at = ENTRY.lastIndex) {
     ENTRY.lastIndex = at
