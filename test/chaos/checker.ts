@@ -13,6 +13,7 @@ import type { CanonicalRecord, Realm } from '../../schemas/records.ts'
 import { inParallel } from '../support/wait.ts'
 import type { History } from './history.ts'
 import { call, get } from './http.ts'
+import { artifactsLoggedOnce, treeHeadsConsistent } from './spp.ts'
 
 export type Subject = {
   realm: Realm
@@ -209,13 +210,21 @@ async function* copiesAgree({ apiUrl, mirrorUrl, logged, bundles, sweep, rebuild
     if (!sameJson(bundle, rebuilt[n])) yield `the rebuilt view differs at ${bundle.submission_id}`
 }
 
+const PROMISES = [
+  [anchoredOnce, artifactsLoggedOnce],
+  [oneHistory, treeHeadsConsistent],
+  [noFalseAbsence],
+  [spendAndWebhooks],
+  [copiesAgree],
+]
+
 /** The breaches of each promise, in order. */
 export async function check(subject: Subject, history: History) {
   const facts = await gather(subject, history)
   const breaches: string[][] = []
-  for (const promise of [anchoredOnce, oneHistory, noFalseAbsence, spendAndWebhooks, copiesAgree]) {
+  for (const parts of PROMISES) {
     const found: string[] = []
-    for await (const breach of promise(facts)) found.push(breach)
+    for (const part of parts) for await (const breach of part(facts)) found.push(breach)
     breaches.push(found)
   }
   return { breaches, records: facts.logged.length, transactions: facts.mined.length }

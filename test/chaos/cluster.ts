@@ -23,6 +23,7 @@ import { connectNats } from '../../streams/connection.ts'
 import { fakeMachine } from '../support/machine.ts'
 import { until } from '../support/wait.ts'
 import { keepRunning } from './child.ts'
+import { startFront } from './front.ts'
 import { startNatsCluster } from './nats-cluster.ts'
 import { startPostgresProxy } from './postgres-proxy.ts'
 
@@ -70,18 +71,19 @@ export const startCluster = (folder: string) =>
     await setClock(0)
     const urls = [await freePort(), await freePort(), await freePort()].map((port) => `http://127.0.0.1:${port}`)
     const [apiUrls, mirrorUrl] = [urls.slice(0, 2), urls[2]]
+    const { url: publicUrl } = resources.add(await startFront(apiUrls))
     const env = {
       NETWORK: realm.network,
       DATABASE_URL: postgres.proxy.url,
       NATS_URL: nats.url,
       NATS_REPLICAS: '3',
       MASTER_KEY: masterKey,
-      PUBLIC_URL: apiUrls[0],
+      PUBLIC_URL: publicUrl,
       RATE_LIMITS: 'off',
       DNS_RESOLVERS: resolvers.addresses.join(),
       DNS_POLL_INTERVAL: '2s',
       DNS_TIMEOUT: '2s',
-      BATCH_INTERVAL: '6s',
+      BATCH_INTERVAL: '8s',
       ARWEAVE_WALLET: wallet,
       ARWEAVE_GATEWAYS: gateway.url,
       ARWEAVE_TIMEOUT: '3s',
@@ -92,6 +94,8 @@ export const startCluster = (folder: string) =>
       ANCHORING_CONFIRMATIONS: String(CONFIRMATIONS),
       WEBHOOK_RETRY_INTERVAL: '200ms',
       WEBHOOK_TIMEOUT: '2s',
+      SPP_ENABLED: 'on',
+      SPP_HEAD_INTERVAL: '15s',
       CHAOS_CLOCK_FILE: clockFile,
     }
 
@@ -114,7 +118,7 @@ export const startCluster = (folder: string) =>
       run('mirror', [AKAEON, 'mirror', '--from', apiUrls[0], '--interval', '500ms', ...trust], () => ({
         DATABASE_URL: postgres.mirrorUrl,
         PORT: new URL(mirrorUrl).port,
-        PUBLIC_URL: apiUrls[0],
+        PUBLIC_URL: publicUrl,
         RATE_LIMITS: 'off',
       })),
     ]
@@ -149,6 +153,7 @@ export const startCluster = (folder: string) =>
       processes,
       copiesOf,
       apiUrls,
+      publicUrl,
       mirrorUrl,
       setClock,
       allReady,

@@ -1,6 +1,7 @@
 // What the workload did and was told. With the public API and the gateway, it is all that the checker has.
 import type { Checkpoint } from '../../schemas/checkpoint.ts'
 import type { BulkReply, Bundle } from '../../schemas/evidence.ts'
+import type { TreeHead } from '../../schemas/spp/log.ts'
 
 export type Accepted = {
   id: string
@@ -16,6 +17,8 @@ export const createHistory = () => ({
   replies: [] as (BulkReply | Record<string, unknown>)[],
   webhooks: new Map<string, Bundle>(),
   checkpoints: new Map<string, Checkpoint>(),
+  artifacts: [] as { id: string; hash: string; isDeleted: boolean }[],
+  treeHeads: new Map<string, TreeHead>(),
   /** Transactions whose block was orphaned, with the time of the first such block. */
   orphaned: new Map<string, { batchId: string | undefined; minedAt: string }>(),
   /** Each daily budget that the anchorers had, with the transactions that the gateway had seen when it was raised. */

@@ -8,6 +8,7 @@ import { parseWallet, type Wallet } from '../../infra/arweave/wallet.ts'
 import { inTransaction } from '../../infra/postgres/client.ts'
 import { until } from '../support/wait.ts'
 import type { Scene } from './faults.ts'
+import type { History } from './history.ts'
 import { get } from './http.ts'
 
 /** Returns, for each promise, what the checker's findings must mention. */
@@ -27,6 +28,9 @@ export async function plantBreaches(scene: Scene): Promise<string[][]> {
   })
   await sql`update submissions set dns_round = -1, state = 'failed' where id = ${lost.submission_id}`
   workload.note(lost, 'proven', false)
+
+  const artifact = history.artifacts.find(({ isDeleted }) => !isDeleted) as History['artifacts'][number]
+  artifact.isDeleted = true // As if a deletion had been acknowledged and lost.
 
   // 2 and 4. A second root for a batch, sent past the anchorer at a price above the cap.
   const forged = { ...JSON.parse(one.body), merkle_root_sha256_hex: '0'.repeat(64) }
@@ -51,7 +55,7 @@ export async function plantBreaches(scene: Scene): Promise<string[][]> {
   await sql`update lookup_view set leaf_hash = sha256('') where submission_id = ${other.id}`
 
   return [
-    [lost.submission_id],
+    [lost.submission_id, `artifact ${artifact.id} is served`],
     [`batch ${one.batch_id} has two roots`, `a bundle of ${other.id} is invalid`, 'the monitor finds FORKED_LOG'],
     [`"no opt-outs" was signed for ${one.domain}`, `gives another answer for ${one.domain}`],
     [`transaction ${upload.tx_id} cost`, `the webhook of ${unheard}`],

@@ -7,9 +7,10 @@ import { check, type Subject } from './checker.ts'
 import { PER_DOCUMENT_CAP_USD, startCluster, USD_PER_AR } from './cluster.ts'
 import { FAULTS, type Scene, surely } from './faults.ts'
 import { createHistory } from './history.ts'
-import { call } from './http.ts'
 import { plantBreaches } from './plant.ts'
 import { seeded } from './random.ts'
+import { settle } from './settle.ts'
+import { createSppPublisher } from './spp.ts'
 import { createWorkload } from './workload.ts'
 
 export type Options = {
@@ -21,7 +22,6 @@ export type Options = {
   say(text: string): void
 }
 
-const SETTLING_MS = 300_000
 const log = createLog('error')
 
 const visibleRecords = ({ postgres }: Scene): Promise<number> =>
@@ -50,12 +50,24 @@ async function raiseBudgetIfSpent(scene: Scene) {
   await Promise.all(copiesOf('anchorer').map((child) => child.kill()))
 }
 
+/** It is refused while the registry is in doubt, and a try that seemed to fail may have worked. */
+const rotateKey = ({ operate, postgres }: Scene) =>
+  until(
+    'a second key',
+    async () => {
+      await operate('keys', 'rotate').catch(() => sleep(3000))
+      return (await postgres.sql`select from signing_keys`.catch(() => [])).length > 1
+    },
+    300_000,
+  )
+
 /** Each kind comes once, in a shuffled order, before any comes again. Each is followed by its share of the submissions. */
 async function storm(scene: Scene, { seed, faults, submissions, say }: Options) {
   const order = seeded(`${seed} order`)
   const [busy, counts] = [new Map<string, Promise<unknown>>(), {} as Record<string, number>]
   let [deck, submitted] = [[] as string[], 0]
   let loading: Promise<unknown> = Promise.resolve()
+  let rotating: Promise<unknown> | undefined
   scene.postgres.proxy.failCommits(true)
   for (let n = 1; n <= faults; n++) {
     if (deck.length === 0) deck = order.shuffled(Object.keys(FAULTS))
@@ -69,6 +81,7 @@ async function storm(scene: Scene, { seed, faults, submissions, say }: Options) 
       Object.assign(counts, { [name]: (counts[name] ?? 0) + (acted === false ? 0 : 1) })
     loading = inParallel(share, 6, scene.workload.submit)
     busy.set(group, fault({ ...scene, random: seeded(`${seed} fault ${n}`) }).then(counted))
+    if (n >= faults / 3) rotating ??= rotateKey(scene)
     // The stages on timers commit too seldom to be met otherwise.
     if (n % 10 === 5)
       await surely(
@@ -78,41 +91,11 @@ async function storm(scene: Scene, { seed, faults, submissions, say }: Options) 
       ).catch(() => undefined)
     // Faults overlap, but a pipeline that never moved would be tested by none of them.
     await sleep(1000)
-    await until('progress', async () => (await visibleRecords(scene)) > before, 4000).catch(() => undefined)
+    await until('progress', async () => (await visibleRecords(scene)) > before, 2000).catch(() => undefined)
   }
-  await Promise.all([...busy.values(), loading])
+  await Promise.all([...busy.values(), loading, rotating])
   scene.postgres.proxy.failCommits(false)
   return counts
-}
-
-/** Waits for the registry to say that it has nothing left to do. Whether that is so is for the checker. */
-async function settle(scene: Scene) {
-  const { postgres, history, mirrorUrl, apiUrls } = scene
-  const expected = history.accepted.filter(({ fate }) => fate === 'proven' || fate === 'rival').map(({ id }) => id)
-  async function work(): Promise<string[]> {
-    const rows = await postgres.sql`
-      select 'submissions' as what from submissions where id = any(${expected}::text[]) and state = 'pending'
-      union select 'documents' from documents where final_at is null
-      union select 'webhooks' from webhook_deliveries where state = 'pending'
-      union select 'the watermark' from watermark where not caught_up or at > now() or at <= (select max(stamp) from placements)
-      union select subject from outbox where dead_reason is null and due_at < now() + interval '20 seconds'
-        and subject not like 'submission.%' and subject <> 'heartbeat.due'`
-    const heads = await Promise.all(
-      [apiUrls[0], mirrorUrl].map(async (url) => (await call(`${url}/v1/public/feed?limit=1`)).status),
-    )
-    const [cursor] = await scene.postgres.mirror`select position from feed_cursors`
-    const [{ head }] = await postgres.sql`select max(position) as head from feed`
-    return [
-      ...rows.map(({ what }) => what),
-      ...(cursor?.position === head && heads.every((status) => status === 200) ? [] : ['the mirror']),
-    ]
-  }
-  let left: string[] = []
-  for (const deadline = Date.now() + SETTLING_MS; Date.now() < deadline; await sleep(500)) {
-    left = await work().catch((error) => [error.message])
-    if (left.length === 0) return
-  }
-  history.surprises.push(`the registry did not come to rest: ${left.join(', ')}`)
 }
 
 function subjectOf(scene: Scene): Subject {
@@ -141,7 +124,14 @@ export async function runChaos(options: Options) {
     const repeat = (name: string, pauseMs: number, step: () => Promise<unknown>) =>
       resources.add(loop(name, log, () => step().then(() => pauseMs)))
     const lookups = seeded(`${seed} lookups`)
-    const withdrawing = repeat('withdrawals', 1000, workload.withdraw)
+    const [publish, artifacts] = [
+      await createSppPublisher(cluster, history, ending.signal),
+      seeded(`${seed} artifacts`),
+    ]
+    const writing = together([
+      repeat('withdrawals', 1000, workload.withdraw),
+      repeat('SPP', 1000, () => publish(artifacts)),
+    ])
     const background = together([
       repeat('lookups', 200, () => workload.look(lookups)),
       repeat('the budget', 1000, () => raiseBudgetIfSpent(scene)),
@@ -152,8 +142,7 @@ export async function runChaos(options: Options) {
     const visibleUnderFaults = await visibleRecords(scene)
     say('The faults are over.')
     await cluster.allReady()
-    await settle(scene)
-    await withdrawing.stop()
+    await writing.stop()
     await settle(scene)
     await background.stop()
     noteBudget(scene)
@@ -173,6 +162,7 @@ export async function runChaos(options: Options) {
       visible_under_faults: visibleUnderFaults,
       replies: history.replies.length,
       webhooks: history.webhooks.size,
+      artifacts: history.artifacts.length,
       budgets: history.budgets.length,
     }
 
