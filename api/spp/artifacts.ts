@@ -68,7 +68,10 @@ function cacheSeconds({ consent, expires_at }: FullRow): number {
 
 const reading = (spp: Spp, operation: string, path: string): Route =>
   sppRoute({
-    ...{ operation, path, method: 'get', summary: 'An artifact as it was signed, with its present state beside it' },
+    operation,
+    path,
+    method: 'get',
+    summary: 'An artifact as it was signed, with its present state beside it',
     replies: { 200: ['The artifact.', replies.entry], ...MISSING },
     async handle(c) {
       const { row, modifiedMs } = await held(spp, c)
@@ -117,7 +120,10 @@ export const artifactRoutes = (spp: Spp): Route[] => [
     operation: 'listArtifactVersions',
     path: '/v1/artifacts/:id/versions',
     summary: 'The versions that an artifact has had here, oldest first',
-    ...{ filters: {}, item: replies.versionSummary, position: count, replies: MISSING },
+    filters: {},
+    item: replies.versionSummary,
+    position: count,
+    replies: MISSING,
     async read(_filters, after, limit, c) {
       const { row, modifiedMs } = await held(spp, c)
       const { rows, next } = pageFrom(

@@ -158,7 +158,9 @@ export const claimRoutes = (spp: Spp): Route[] => [
     operation: 'listOwnership',
     path: '/v1/ownership',
     summary: 'The statements of ownership for one content hash',
-    ...{ filters: { artifact_hash: contentHash }, item: ownership, position: contentHash },
+    filters: { artifact_hash: contentHash },
+    item: ownership,
+    position: contentHash,
     replies: { 404: ['There is no such artifact.'] },
     async read({ artifact_hash: hash }, after, limit) {
       const modifiedMs = await requireServing(spp)

@@ -46,7 +46,9 @@ export const harvestRoutes = (spp: Spp): Route[] => [
     operation: 'harvestIdentifiers',
     path: '/v1/harvest/ListIdentifiers',
     summary: 'What has changed, oldest change first',
-    ...{ filters: period, item: identifier, position: count },
+    filters: period,
+    item: identifier,
+    position: count,
     async read(filters, after, limit) {
       const modifiedMs = await requireServing(spp)
       const { rows, next } = pageFrom(await changesIn(spp, filters, after, limit), limit, (it) => it.change)
@@ -57,7 +59,9 @@ export const harvestRoutes = (spp: Spp): Route[] => [
     operation: 'harvestRecords',
     path: '/v1/harvest/ListRecords',
     summary: 'The same, with each artifact or its deletion notice',
-    ...{ filters: period, item: harvestRecord, position: count },
+    filters: period,
+    item: harvestRecord,
+    position: count,
     async read(filters, after, limit) {
       const modifiedMs = await requireServing(spp)
       const changes = await changesIn(spp, filters, after, limit)

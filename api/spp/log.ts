@@ -111,7 +111,8 @@ export const logRoutes = (spp: Spp): Route[] => [
     path: '/ct/entries',
     summary: 'The entries under the newest head, in order',
     filters: { start: optional(wholeNumber, 'The first leaf index.') },
-    ...{ item: z.object({ leaf_index: count, entry: logEntry }), position: count },
+    item: z.object({ leaf_index: count, entry: logEntry }),
+    position: count,
     async read({ start = 0 }, after, limit) {
       const { sth, modifiedMs } = await provable(spp)
       const from = after === undefined ? start : after + 1

@@ -32,7 +32,9 @@ const filters = {
 const searching = (spp: Spp, named: Pick<Route, 'operation' | 'path' | 'summary'> & { bare?: boolean }): Route =>
   listRoute(spp, {
     ...named,
-    ...{ filters, item: entry, position: z.tuple([time, artifactId]) },
+    filters,
+    item: entry,
+    position: z.tuple([time, artifactId]),
     async read(query, after, limit) {
       const modifiedMs = await requireServing(spp)
       return { ...(await search(spp, query, after, limit)), modifiedMs }
@@ -57,7 +59,10 @@ export const searchRoutes = (spp: Spp): Route[] => [
     operation: 'listTopics',
     path: '/api/v1/topics',
     summary: 'The topics of what may be indexed, with their counts',
-    ...{ filters: {}, item: topicSummary, position: label(200), bare: true },
+    filters: {},
+    item: topicSummary,
+    position: label(200),
+    bare: true,
     async read(_filters, after, limit) {
       const modifiedMs = await requireServing(spp)
       const { rows, next } = pageFrom(await topicsAfter(spp.database, after ?? '', limit + 1), limit, (it) => it.id)
@@ -69,7 +74,9 @@ export const searchRoutes = (spp: Spp): Route[] => [
     path: '/api/v1/publishers',
     summary: 'Claimed namespaces, with their keys, consent and last harvest',
     filters: { namespace: optional(host, 'Only this one.') },
-    ...{ item: publisherSummary, position: domainName, bare: true },
+    item: publisherSummary,
+    position: domainName,
+    bare: true,
     async read({ namespace }, after, limit) {
       await requireServing(spp)
       const { rows, next } = pageFrom(

@@ -19,7 +19,10 @@ export async function coverageOf({ evidence }: Spp, rows: { namespace: string }[
     const { optouts, anchor_pending } = answer(namespace)
     return {
       optouts: optouts.map(({ canonical_record: { submission_id, domain, policy, scope }, verify_url }) => ({
-        ...{ submission_id, domain, policy, scope },
+        submission_id,
+        domain,
+        policy,
+        scope,
         verify_url: verify_url ?? '',
       })),
       optout_pending: anchor_pending ?? false,

@@ -65,7 +65,14 @@ function authorised(
   const state = reconstructorKey ? stateUnder(publisher, path) : 'authoritative'
   const own = { own_consent: arrival.consent, stored_at: ledger.now }
   return {
-    ...{ id: artifact.id, version: artifact.version, namespace, path, hash, signer, state, source },
+    id: artifact.id,
+    version: artifact.version,
+    namespace,
+    path,
+    hash,
+    signer,
+    state,
+    source,
     ...own,
     ...termsOf(own, publisher),
     erasure: erasureOf(namespace, artifact.id),

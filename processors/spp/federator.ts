@@ -5,7 +5,7 @@ import { conforming, orRefusal, Refusal } from '../../core/spp/refusal.ts'
 import { DAY, earlier, parseTime } from '../../core/time.ts'
 import { backoff } from '../../infra/loops.ts'
 import { readArtifacts } from '../../infra/postgres/spp/artifacts.ts'
-import { findPeer, type PeerRow, saveProgress } from '../../infra/postgres/spp/peers.ts'
+import { findPeer, isDeferred, type PeerRow, saveProgress } from '../../infra/postgres/spp/peers.ts'
 import type { Spp } from '../../infra/spp/context.ts'
 import { examine, type Offer, requirePinnedPeer, type Taken, take } from '../../infra/spp/federation.ts'
 import { changing } from '../../infra/spp/ledger.ts'
@@ -69,6 +69,8 @@ export const puller = (spp: Spp): Processor<Pull, { event: Pull; page?: Page | R
     const taken: Taken[] = []
     for (const offer of good?.offers ?? []) taken.push(await take(spp, ledger, offer))
     for (const { hash } of taken.filter(({ mayPassLater }) => mayPassLater)) {
+      // Each pass reads the last one's final second again.
+      if (await isDeferred(ledger.tx, peer.url, hash)) continue
       again(spp, recordDeferred, { peer: peer.url, hash, attempt: 0 }).forEach(ledger.emit)
     }
 

@@ -46,7 +46,11 @@ async function seal(spp: Spp, tx: Transaction, state: LogState): Promise<Outgoin
   const issued_at = later(toTimestamp(nowMs), last?.issued_at ?? '')
   const head = { tree_size, root_hash: await rootAt(tx, tree_size) }
   const statement: CompanionHead = await signStatement(key, {
-    ...{ version: 1, type: HEAD_TYPE, log: LOG_NAME, epoch: state.epoch, issued_at },
+    version: 1,
+    type: HEAD_TYPE,
+    log: LOG_NAME,
+    epoch: state.epoch,
+    issued_at,
     ...head,
     head_signature: await signBytes(asSigner(key), headBytes({ ...head, created_at: issued_at })),
     erased: unlisted.slice(0, room).map(({ erasure }) => erasure),

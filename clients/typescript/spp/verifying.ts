@@ -97,6 +97,9 @@ export function createSppVerifier(api: SppApi, trust: Trust) {
       const hash = await orRefusal(() => {
         const candidate = readArtifact(artifact)
         signingKey(candidate, [publisherKey ?? keyOfDidKey(candidate.signer) ?? registry.signing_key])
+        if (artifact.provenance.mode === 'authoritative' && candidate.signer !== registry.publisher_did) {
+          throw new Refusal('forbidden', `its signer is not the publisher of ${candidate.namespace}`)
+        }
         return candidate.hash
       })
       if (hash instanceof Refusal) throw invalid('BAD_SIGNATURE', hash.message)

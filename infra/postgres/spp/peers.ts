@@ -1,4 +1,5 @@
 import type { Timestamp } from '../../../schemas/primitives.ts'
+import { recordDeferred } from '../../../schemas/spp/events.ts'
 import type { HarvestReport } from '../../../schemas/spp/replies.ts'
 import type { Sql, Transaction } from '../client.ts'
 
@@ -24,4 +25,11 @@ export const deletePeer = async (sql: Sql, url: string): Promise<boolean> =>
 
 export async function saveProgress(tx: Transaction, url: string, progress: Progress, report: HarvestReport) {
   await tx`update spp_peers set ${tx(progress)}, report = ${JSON.stringify(report)}::text::jsonb where url = ${url}`
+}
+
+export async function isDeferred(sql: Sql, peer: string, hash: string): Promise<boolean> {
+  const rows = await sql`
+    select from outbox where subject = ${recordDeferred.subject} and sent_at is null and dead_reason is null
+      and payload::jsonb @> ${JSON.stringify({ peer, hash })}::text::jsonb limit 1`
+  return rows.length > 0
 }

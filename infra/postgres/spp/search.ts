@@ -31,7 +31,10 @@ function indexRow({ id, namespace, publisher_did, state, stored_at }: ArtifactRo
   const names = authors.map(({ name }) => name)
   const text = content.format === 'html' ? content.value.replace(/<[^<>]*>/g, ' ') : content.value
   return {
-    ...{ id, namespace, publisher_did, state },
+    id,
+    namespace,
+    publisher_did,
+    state,
     // A date in the future would stay at the top of every list.
     dated: earlier(parseTime(published_at) ?? stored_at, stored_at),
     bytes: utf8(body).length,
@@ -102,3 +105,8 @@ export type TopicRow = { id: string; count: number }
 export const topicsAfter = (sql: Sql, after: string, limit: number): Promise<TopicRow[]> => sql<TopicRow[]>`
   select topic as id, count(*) from spp_search, unnest(topics) as topic where topic > ${after}
   group by topic order by topic limit ${limit}`
+
+/** After a bulk load. Autovacuum does the same within a minute or so. */
+export async function analyseIndex(database: Database): Promise<void> {
+  await database`vacuum analyze spp_search, spp_artifacts`
+}
