@@ -1,6 +1,7 @@
 import { open } from 'node:fs/promises'
 import { type AuditOptions, createAuditChain, sealOf } from '../../clients/typescript/audit-rows.ts'
 import type { CopyHeader, Looked } from '../../clients/typescript/index.ts'
+import { tryParseJson } from '../../core/json.ts'
 import { ignoring } from '../../infra/embedded/files.ts'
 import { describeError, OperatorError } from '../../infra/errors.ts'
 import { MAX_LINE_BYTES } from '../input/lines.ts'
@@ -14,6 +15,10 @@ export type AuditFile = {
 }
 
 const ROW_START = '{"lookup_id":"'
+
+/** The start of one row, and no more. Whatever was finished is evidence, and must not be cut off. */
+const isTorn = (text: string): boolean =>
+  ROW_START.startsWith(text.slice(0, ROW_START.length)) && !/\r|"row_sha256":"\w+"\}/.test(text) && !tryParseJson(text)
 
 /** Where the last whole row ends, and its hash. A row that a crash tore was never acted on, and is dropped. */
 async function findEnd(path: string): Promise<{ size: number; head?: string; newline?: boolean }> {
@@ -29,8 +34,7 @@ async function findEnd(path: string): Promise<{ size: number; head?: string; new
       const sealIn = (line: string) => sealOf(Buffer.from(line, 'latin1').toString().trim())
       if (sealIn(rest)?.holds) return { size, head: sealIn(rest)?.hash, newline: true }
       const last = sealIn(whole.slice(whole.lastIndexOf('\n') + 1))
-      if ((whole && !last?.holds) || !ROW_START.startsWith(rest.slice(0, ROW_START.length)))
-        throw new Error('it does not end in a row of an audit log')
+      if ((whole && !last?.holds) || !isTorn(rest)) throw new Error('it does not end in a row of an audit log')
       return { size: size - rest.length, head: last?.hash }
     }
   } finally {

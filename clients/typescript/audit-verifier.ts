@@ -9,7 +9,7 @@ import { firstProblem } from '../../schemas/primitives.ts'
 import { type AuditRow, auditRow, sealOf } from './audit-rows.ts'
 import { requireCheckpoint } from './sync.ts'
 import { readTrust, type TrustOptions } from './trust.ts'
-import { type Judgement, judgeReply } from './verdicts.ts'
+import { type Judgement, judgeReply, type Purpose } from './verdicts.ts'
 
 /** `checks` holds only those that did not pass, and the first 100 of each verdict. */
 export type AuditReport = Report & { rows: number; replies: number; failed_rows: number; head: string | null }
@@ -20,7 +20,13 @@ export type AuditLogOptions = TrustOptions & {
   onProgress?(rows: number): void
 }
 
-type Evidence = { id: string; reply: BulkReply | LookupReply; report: Report; judgements: Map<string, Judgement> }
+type Evidence = {
+  id: string
+  reply: BulkReply | LookupReply
+  report: Report
+  judgements: Map<string, Judgement>
+  purpose?: Purpose
+}
 
 const LISTED = 100
 
@@ -30,16 +36,24 @@ function parseRow(line: string): AuditRow {
     if (parsed.success) return parsed.data
     throw invalid('MALFORMED', firstProblem(parsed.error))
   } catch (error) {
-    throw error instanceof JsonError ? invalid('MALFORMED', error.message) : error
+    if (!(error instanceof JsonError)) throw error
+    const hint = line.endsWith('}') ? '' : ': the row is cut short, as by a crash'
+    throw invalid('MALFORMED', error.message + hint)
   }
 }
 
-function requireBorneOut(row: AuditRow, { reply, report, judgements }: Evidence): void {
+function requireBorneOut(row: AuditRow, { reply, report, judgements, purpose: judgedFor }: Evidence): void {
   const asked = parseDomainOrUrl(row.queried_domain ?? '')
   const found = asked.ok ? judgements.get(asked.domain) : undefined
   if (!found) throw invalid('DOMAIN_NOT_COVERED', `the reply holds no answer for ${row.queried_domain}`)
   if (row.lookup_at !== reply.lookup_at) throw invalid('STATUS_MISMATCH', `the reply is dated ${reply.lookup_at}`)
-  const { verdict, policies, decision } = row.training_pipeline_decision ?? {}
+  const { verdict, policies, decision, purpose } = row.training_pipeline_decision ?? {}
+  if (JSON.stringify(purpose) !== JSON.stringify(judgedFor))
+    throw invalid('STATUS_MISMATCH', "the row has another purpose than its reply's first row")
+  if (verdict && reply.as_of) throw invalid('STATUS_MISMATCH', `the reply is about the past, ${reply.as_of}`)
+  // A lab's own row has no verdict and may have a purpose that it does not state, but this policy spares none.
+  if (decision === 'include' && found.policies.includes('no-training'))
+    throw invalid('STATUS_MISMATCH', `the row includes ${row.queried_domain}, which has opted out of all training`)
   if (verdict && (decision === 'include') !== (verdict === 'no_record'))
     throw invalid('STATUS_MISMATCH', `"${decision}" does not follow from ${verdict}`)
   if (verdict === 'undetermined') return // It claims nothing, and its name was left out.
@@ -60,7 +74,8 @@ export async function verifyAuditLog(
   options: AuditLogOptions,
 ): Promise<AuditReport> {
   const trust = readTrust(options)
-  const [verifier, context] = [createVerifier(trust), createContext(trust)]
+  const context = createContext(trust)
+  const verifier = createVerifier(trust, context)
   const totals = { rows: 0, replies: 0, failed_rows: 0, head: null as string | null }
   const failures: Record<string, Check[]> = { invalid: [], undetermined: [] }
   let evidence: Evidence | undefined
@@ -75,6 +90,7 @@ export async function verifyAuditLog(
     totals.head = seal?.hash ?? previous
     sawHead ||= seal?.hash === options.head
     if (!seal?.holds) return 'the row has been changed: its row_sha256 does not match'
+    if (previous === null && totals.rows > 1) return 'the rows before this one are not part of its chain'
     return row.previous_row_sha256 === previous ? undefined : 'a row before this one is missing or out of place'
   }
 
@@ -86,8 +102,8 @@ export async function verifyAuditLog(
     totals.replies++
     const report = await verifier.verify(json)
     const reply = (bulkReply.safeParse(json).data ?? lookupReply.safeParse(json).data) as Evidence['reply'] | undefined
-    if (reply)
-      evidence = { id, reply, report, judgements: judgeReply(reply, report, training_pipeline_decision?.purpose) }
+    const purpose = training_pipeline_decision?.purpose
+    if (reply) evidence = { id, reply, report, purpose, judgements: judgeReply(reply, report, purpose) }
     const forged = report.checks.find(({ verdict }) => verdict === 'invalid')
     if (forged?.code) throw new Finding('invalid', forged.code, `${forged.subject}: ${forged.detail}`)
     if (!reply) throw invalid('MALFORMED', 'registry_response is no lookup reply')
@@ -98,6 +114,9 @@ export async function verifyAuditLog(
     const broken = followChain(line, row)
     if (row.registry_response) await readEvidence(row)
     if (broken) throw invalid('BROKEN_CHAIN', broken)
+    const { decision, verdict } = row.training_pipeline_decision ?? {}
+    if (row.offline_copy && (row.queried_domain || decision || verdict))
+      throw invalid('MALFORMED', "a checkpoint bears out no name's verdict")
     if (row.offline_copy)
       await requireCheckpoint(context, row.offline_copy.synced_at, row.offline_copy.checkpoint, row.offline_copy.anchor)
     else if (evidence?.id !== (row.registry_response_in ?? row.lookup_id))

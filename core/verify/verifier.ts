@@ -13,8 +13,7 @@ export type Verifier = {
 }
 
 /** A verifier remembers what its gateway said, failures included. Make a new one to ask again. */
-export function createVerifier(options: VerifierOptions): Verifier {
-  const context = createContext(options)
+export function createVerifier(options: VerifierOptions, context = createContext(options)): Verifier {
   return { verify: async (evidence, asked) => summarise(await checkEvidence(context, evidence, asked?.domain)) }
 }
 
