@@ -11,6 +11,7 @@ import {
 import { readTrust } from '../../clients/typescript/trust.ts'
 import { HOUR } from '../../core/time.ts'
 import { describeError, errorCode, OperatorError } from '../../infra/errors.ts'
+import { LIVE_NETWORK } from '../../schemas/names.ts'
 import { MAX_BULK_DOMAINS } from '../../schemas/requests.ts'
 import { durationArgument } from '../arguments.ts'
 import { type Connection, connect, pinnedKeys } from '../connection.ts'
@@ -65,11 +66,16 @@ export async function offlineJudge(
   const { header, check } = openCopy(bytes, { purpose })
   const { network, complete_through } = header.checkpoint
   const pinned = options.key && readTrust({ ...options, key: options.key })
-  if (pinned && (pinned.network !== network || !pinned.trustedKeys.some((key) => header.trusted_keys.includes(key)))) {
+  const wanted = options.network?.trim().toLowerCase() || LIVE_NETWORK
+  const isOtherKey = pinned && !pinned.trustedKeys.some((key) => header.trusted_keys.includes(key))
+  // With neither a key nor a network given, any copy will do.
+  if (isOtherKey || (wanted !== network && (pinned || wanted !== LIVE_NETWORK))) {
     throw new OperatorError(
       `the local copy in ${options.copy} is of another key or network ("${network}") than the one given`,
     )
   }
+  if (wanted !== network)
+    progress.note(`Warning: the local copy is of the network "${network}", and knows no opt-out of the live registry.`)
   const ageMs = Date.now() - Date.parse(complete_through)
   if (ageMs > maxAgeMs) {
     progress.note(

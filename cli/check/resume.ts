@@ -13,6 +13,8 @@ const runState = z.object({
   /** The flags that decide what is written. */
   flags: z.string(),
   run_id: z.string(),
+  /** Of an offline run: the checkpoints that it has used. */
+  checkpoints: z.array(count).optional(),
   rows: count,
   rows_sha256: z.string(),
   counts: z.record(z.enum(VERDICTS), count),

@@ -76,25 +76,29 @@ const checkpointUsed = ({ checkpoint: { sequence, complete_through, log }, ancho
 })
 
 async function run(resources: Resources, file: string, options: Options, progress: Progress): Promise<Summary> {
-  const { keep, json, csv, column, offline, proof, onDegraded, policyVersion } = options
+  const { keep, json, csv, column, offline, proof, onDegraded, policyVersion, auditLog, network } = options
   const output = options.output ?? (keep === '-' ? undefined : '-')
   const purpose = options.purpose === undefined ? undefined : purposeArgument(options.purpose)
   await requireDistinct(file, options)
   const closing = <T extends { close(): Promise<void> }>(opened: T): T =>
     resources.add({ ...opened, stop: opened.close })
 
-  const bookmark = options.resume
-    ? await openBookmark(options.resume, JSON.stringify({ output, keep, json, csv, column, offline, purpose }))
-    : undefined
+  const flags = JSON.stringify({ output, keep, json, csv, column, offline, purpose, proof, auditLog, network })
+  const bookmark = options.resume ? await openBookmark(options.resume, flags) : undefined
   const earlier = bookmark?.earlier
   const run_id = options.runId ?? earlier?.run_id ?? crypto.randomUUID()
   const judge = offline
     ? await offlineJudge(options, purpose, progress)
     : onlineJudge(options, { purpose, proof, onDegraded, onReply: (looked) => audit?.lookup(looked) }, progress)
+  const checkpoints = judge.copy && [...new Set([...(earlier?.checkpoints ?? []), judge.copy.checkpoint.sequence])]
+  if (checkpoints && checkpoints.length > 1)
+    progress.note(
+      `The local copy has changed during this run, which has used the checkpoints ${checkpoints.join(', ')}.`,
+    )
   const list = await openList(file, { column })
   for (const notice of noticesOf(list)) progress.note(notice)
-  const audit = options.auditLog
-    ? closing(await openAuditFile(options.auditLog, { trainingRunId: run_id, policyVersion, purpose }))
+  const audit = auditLog
+    ? closing(await openAuditFile(auditLog, { trainingRunId: run_id, policyVersion, purpose }))
     : undefined
   if (judge.copy) await audit?.offline(judge.copy)
 
@@ -109,6 +113,7 @@ async function run(resources: Resources, file: string, options: Options, progres
   async function save(): Promise<void> {
     await bookmark?.save({
       run_id,
+      checkpoints,
       counts,
       output_bytes: (await verdicts?.settle()) ?? 0,
       kept_bytes: (await kept?.settle()) ?? 0,

@@ -225,6 +225,15 @@ test('an audit log is checked with each anchor fetched once, and any change to i
   expect(await first(rows.slice(6))).toBe('line 1 BROKEN_CHAIN')
   expect(await first(rows.with(2, rows[2].slice(0, 50)))).toBe('line 3 MALFORMED')
   expect(await first(rows.slice(0, 6), { head })).toBe('the log BROKEN_CHAIN')
+  const unchained = (row: string, changes = {}) =>
+    JSON.stringify({ ...JSON.parse(row), previous_row_sha256: undefined, row_sha256: undefined, ...changes })
+  expect(await first([unchained(rows[0])])).toBeUndefined()
+  expect(await first([unchained(rows[0]), ...rows], { head })).toBe('line 2 BROKEN_CHAIN')
+  const included = { queried_domain: EXPECTED[0].domain, training_pipeline_decision: { decision: 'include' } }
+  expect(await first([unchained(rows[0], included)])).toBe('line 1 STATUS_MISMATCH')
+  const { checkpoint, anchor } = (await world.api.call('/v1/public/log')).body
+  const offline_copy = { checkpoint, anchor, synced_at: JSON.parse(rows[0]).lookup_at }
+  expect(await first([unchained(rows[1], { ...included, offline_copy })])).toBe('line 1 MALFORMED')
   const lie = await write((looked) => ({
     ...looked,
     judgements: looked.judgements.set('host.example', { verdict: 'no_record', policies: [] }),
@@ -260,7 +269,8 @@ describe.concurrent('akaeon', () => {
       { cwd, input },
     )
     expect(offline.stdout).toBe(online.stdout)
-    const [warning, summary] = offline.stderr.trim().split('\n')
+    const [network, warning, summary] = offline.stderr.trim().split('\n')
+    expect(network).toMatch(/is of the network "sandbox"/)
     expect(warning).toMatch(/the local copy is old/)
     const { checkpoint, audit_log_head } = JSON.parse(summary)
     expect(checkpoint).toMatchObject({ log_size: 5 })
