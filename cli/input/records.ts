@@ -17,6 +17,8 @@ export const mayBeComment = ({ text }: InputRecord): boolean => COMMENT.test(tex
 export const isPlainComment = (row: InputRecord): boolean => mayBeComment(row) && !/^\s*(?:"|#\S)/.test(row.text)
 
 const MAX_RECORD_LINES = 1000
+/** As many as a spreadsheet has. */
+const MAX_CELLS = 16_384
 const MAX_JSON_DEPTH = 3
 
 const record = (line: number, text: string, cells: string[]): InputRecord => ({
@@ -69,7 +71,13 @@ function lineReader(read: (line: number, text: string) => InputRecord): RecordRe
   }
 }
 
-type Scanned = { cells: string[]; count: number } | 'broken' | 'open'
+type Scanned = { cells: string[]; count: number } | 'broken' | 'open' | 'wide'
+
+function closingQuote(text: string, from: number): number {
+  let quote = text.indexOf('"', from)
+  while (quote >= 0 && text[quote + 1] === '"') quote = text.indexOf('"', quote + 2)
+  return quote
+}
 
 /** The record that starts at a line. A CSV library would let a stray quote swallow the rows after it, or throw. */
 function scan(lines: string[], start: number, separator: string): Scanned {
@@ -86,23 +94,19 @@ function scan(lines: string[], start: number, separator: string): Scanned {
     if (cell.startsWith('"')) {
       cell = ''
       at = text.indexOf('"', from) + 1
-      for (let quote = text.indexOf('"', at); ; quote = text.indexOf('"', at)) {
-        if (quote < 0) {
-          if (count === MAX_RECORD_LINES) return 'broken'
-          if (start + count === lines.length) return 'open'
-          cell += `${text.slice(at)}\n`
-          text = lines[start + count++] as string
-          at = 0
-          continue
-        }
-        cell += text.slice(at, quote)
-        at = quote + 1
-        if (text[at] !== '"') break
-        cell += text[at++]
+      let quote = closingQuote(text, at)
+      for (; quote < 0; quote = closingQuote(text, at)) {
+        if (count === MAX_RECORD_LINES) return 'broken'
+        if (start + count === lines.length) return 'open'
+        cell += `${text.slice(at)}\n`
+        text = lines[start + count++] as string
+        at = 0
       }
+      cell = (cell + text.slice(at, quote)).split('""').join('"')
+      at = quote + 1
       if (untilSeparator()) return 'broken'
     }
-    cells.push(cell)
+    if (cells.push(cell) > MAX_CELLS) return 'wide'
   }
   return { cells, count }
 }
@@ -119,7 +123,9 @@ function tableReader(separator: string): RecordReader {
       if (found === 'open' && !isLast) break
       // Two stray quotes can look like one cell, but seldom in a row of the right width.
       if (typeof found === 'string' || (found.count > 1 && width > 0 && found.cells.length !== width)) {
-        records.push(bad(line + ++at, first, 'a quoted cell is not closed where it ends'))
+        const problem =
+          found === 'wide' ? `it has over ${MAX_CELLS} cells` : 'a quoted cell is not closed where it ends'
+        records.push(bad(line + ++at, first, problem))
         continue
       }
       const { cells, count } = found

@@ -141,6 +141,11 @@ test('cells that follow a URL, in a list that began without any, never change it
   expect(names.slice(200)).toEqual([...[201, 202, 203, 204].map((n) => `bad line ${n}`), 'a.example', 'a.example'])
 })
 
+test('a very long cell is read, and a row of endless cells is reported', async () => {
+  const text = `t,url\n"${'a""'.repeat(100_000)}",a.example\n${'x,'.repeat(20_000)}\ny,b.example`
+  expect((await read(text)).names).toEqual(['a.example', 'bad line 3', 'b.example'])
+})
+
 test('a header or column that was guessed is named', async () => {
   expect(noticesOf((await read('localhost,news\na.example,sport')).list)).toEqual([
     'line 1 is read as the header: localhost,news',
