@@ -11,7 +11,7 @@ import { type Answer, findAnswer, keepAnswer, publishersWith } from '../../infra
 import { adopt, recordOwnership, requireIssuers } from '../../infra/spp/adoptions.ts'
 import { applyObservation, beginHarvest } from '../../infra/spp/claims.ts'
 import type { Spp } from '../../infra/spp/context.ts'
-import { observeNamespace } from '../../infra/spp/identity.ts'
+import { observeNamespace, ResolverSilence } from '../../infra/spp/identity.ts'
 import type { Ledger } from '../../infra/spp/ledger.ts'
 import { contentHash, MAX_BODY_BYTES } from '../../schemas/spp/fields.ts'
 import { type Adoption, adoption, claim, manifest, ownership } from '../../schemas/spp/publisher.ts'
@@ -53,7 +53,7 @@ async function verifyClaim(spp: Spp, caller: Caller, name: string) {
   if (!parsed.ok) throw badField('/namespace', `must be one DNS host: ${parsed.problem}`)
   const seen = await observeNamespace(spp, parsed.domain)
   const refuse = (why: string): Refusal => new Refusal('forbidden', `the claim does not hold: ${why}`)
-  if (seen.problem) throw refuse(seen.problem.message)
+  if (seen.problem) throw seen.problem instanceof ResolverSilence ? seen.problem : refuse(seen.problem.message)
   if (seen.record.did !== caller.did || seen.record.publicKey !== caller.publicKey)
     throw refuse('the namespace names another key')
   return async (ledger: Ledger): Promise<Claimed> => {

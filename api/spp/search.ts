@@ -1,8 +1,9 @@
 // Finding artifacts, topics and publishers. Nothing here records what was asked, or by whom.
 import { z } from 'zod'
 import { parseDomainOrUrl } from '../../core/domain.ts'
+import { rememberLast } from '../../infra/memo.ts'
 import { publishersAfter } from '../../infra/postgres/spp/publishers.ts'
-import { topicsAfter } from '../../infra/postgres/spp/search.ts'
+import { countTopics } from '../../infra/postgres/spp/search.ts'
 import { search } from '../../infra/spp/catalogue.ts'
 import type { Spp } from '../../infra/spp/context.ts'
 import { domainName } from '../../schemas/primitives.ts'
@@ -41,6 +42,26 @@ const searching = (spp: Spp, named: Pick<Route, 'operation' | 'path' | 'summary'
     },
   })
 
+function listingTopics(spp: Spp): Route {
+  // Counting reads the whole index, so callers share one count for as long as nothing changes.
+  const topicsAsOf = rememberLast((_modifiedMs: number) => countTopics(spp.database))
+  return listRoute(spp, {
+    operation: 'listTopics',
+    path: '/api/v1/topics',
+    summary: 'The 10,000 most used topics of what may be indexed, with their counts',
+    filters: {},
+    item: topicSummary,
+    position: label(200),
+    bare: true,
+    async read(_filters, after = '', limit) {
+      const modifiedMs = await requireServing(spp)
+      const rest = (await topicsAsOf(modifiedMs)).filter(({ id }) => id > after)
+      const { rows, next } = pageFrom(rest, limit, (it) => it.id)
+      return { items: rows.map(({ id, count }) => ({ id, label: id, count })), next, modifiedMs }
+    },
+  })
+}
+
 export const searchRoutes = (spp: Spp): Route[] => [
   searching(spp, { operation: 'searchArtifacts', path: '/v1/artifacts', summary: 'Search artifacts, newest first' }),
   searching(spp, {
@@ -55,20 +76,7 @@ export const searchRoutes = (spp: Spp): Route[] => [
     summary: 'The newest artifacts',
     bare: true,
   }),
-  listRoute(spp, {
-    operation: 'listTopics',
-    path: '/api/v1/topics',
-    summary: 'The topics of what may be indexed, with their counts',
-    filters: {},
-    item: topicSummary,
-    position: label(200),
-    bare: true,
-    async read(_filters, after, limit) {
-      const modifiedMs = await requireServing(spp)
-      const { rows, next } = pageFrom(await topicsAfter(spp.database, after ?? '', limit + 1), limit, (it) => it.id)
-      return { items: rows.map(({ id, count }) => ({ id, label: id, count })), next, modifiedMs }
-    },
-  }),
+  listingTopics(spp),
   listRoute(spp, {
     operation: 'listPublishers',
     path: '/api/v1/publishers',

@@ -30,10 +30,14 @@ export async function requestKeys(spp: Spp, did: string): Promise<string[]> {
   return [...present, ...overlapping.map(({ public_key }) => public_key)]
 }
 
+/** Our trouble, and not the publisher's. */
+export class ResolverSilence extends Refusal {}
+
 async function txtAt(resolver: Resolver, name: string): Promise<string[]> {
   const reply = await resolver.ask({ name, type: 'TXT' }).catch(() => undefined)
-  if (reply?.rcode === 'NOERROR' || reply?.rcode === 'NXDOMAIN') return txtValues(reply, name)
-  throw new Refusal('unavailable', `the resolver ${resolver.label} gave no answer for ${name}`)
+  if (!reply) throw new ResolverSilence('unavailable', `the resolver ${resolver.label} gave no answer for ${name}`)
+  if (reply.rcode === 'NOERROR' || reply.rcode === 'NXDOMAIN') return txtValues(reply, name)
+  throw new Refusal('unavailable', `the resolver ${resolver.label} answered ${reply.rcode} for ${name}`)
 }
 
 /** The records that every resolver sees. There can be two while a key is being replaced. */

@@ -102,9 +102,15 @@ export function findHits(database: Database, filter: Filter, after: [Timestamp, 
 
 export type TopicRow = { id: string; count: number }
 
-export const topicsAfter = (sql: Sql, after: string, limit: number): Promise<TopicRow[]> => sql<TopicRow[]>`
-  select topic as id, count(*) from spp_search, unnest(topics) as topic where topic > ${after}
-  group by topic order by topic limit ${limit}`
+const MAX_TOPICS = 10_000
+
+/** The most used ones, in the order in which JavaScript compares their names. */
+export async function countTopics(sql: Sql): Promise<TopicRow[]> {
+  const rows = await sql<TopicRow[]>`
+    select topic as id, count(*) from spp_search, unnest(topics) as topic
+    group by topic order by count(*) desc, topic limit ${MAX_TOPICS}`
+  return [...rows].sort((a, b) => (a.id < b.id ? -1 : 1))
+}
 
 /** After a bulk load. Autovacuum does the same within a minute or so. */
 export async function analyseIndex(database: Database): Promise<void> {

@@ -33,6 +33,12 @@ export function badInput(shared: Shared) {
       /signatures\/0\/sig/,
       async () => changed({ signatures: (await signed({ title: 'x' })).artifact.signatures }),
     ],
+    [
+      'a canonical link without https',
+      422,
+      /https URL/,
+      () => changed({ links: [{ rel: 'canonical', href: `http://${HOST}/` }] }),
+    ],
     ['an unknown field', 422, /surprise/, () => changed({ surprise: 1 })],
     ['a signature 8 days old', 422, /7 days/, async () => post(await signed({}, Date.now() - 8 * DAY))],
     ['a signature from the future', 422, /future/, async () => post(await signed({}, Date.now() + 10 * MINUTE))],
