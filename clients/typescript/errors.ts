@@ -19,6 +19,8 @@ export class RegistryError extends Error {
   }
 }
 
+export const unexpected = (problem: string): RegistryError => new RegistryError(0, 'UNEXPECTED_REPLY', problem)
+
 /** An option or a stored file that cannot be used. */
 export class UsageError extends Error {
   override name = 'UsageError'

@@ -5,7 +5,7 @@ import type { Report } from '../../core/verify/report.ts'
 import { createVerifier, type Verifier } from '../../core/verify/verifier.ts'
 import { type BulkReply, bulkReply, type LookupReply, lookupReply, type Moment } from '../../schemas/evidence.ts'
 import type { Api, Call } from './api.ts'
-import { RegistryError, UsageError } from './errors.ts'
+import { UsageError, unexpected } from './errors.ts'
 import type { Trust } from './trust.ts'
 
 export type LookupOptions = Pick<Call, 'degraded' | 'attempts'> & {
@@ -54,8 +54,6 @@ export function domainOf(domainOrUrl: string): string {
   if (!parsed.ok) throw new UsageError(parsed.problem)
   return parsed.domain
 }
-
-const unexpected = (problem: string): RegistryError => new RegistryError(0, 'UNEXPECTED_REPLY', problem)
 
 /** A genuine reply about another time would verify too. */
 function requireMoment({ lookup_at, as_of }: Moment, asOf: string | undefined): void {

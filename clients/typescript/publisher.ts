@@ -11,6 +11,7 @@ import {
 } from '../../schemas/replies.ts'
 import { MAX_PAGE_SIZE } from '../../schemas/requests.ts'
 import type { Api } from './api.ts'
+import { unexpected } from './errors.ts'
 import { sleep } from './http.ts'
 import { domainOf } from './lab.ts'
 
@@ -35,8 +36,14 @@ export type Publisher = {
 const ENDED: SubmissionStatus[] = ['anchored', 'withdrawn', 'expired', 'failed']
 const segment = (id: string): string => encodeURIComponent(id.trim()).replaceAll('.', '_')
 
+function about<T extends { submission_id: string }>(id: string, reply: T): T {
+  if (reply.submission_id !== id.trim().toUpperCase()) throw unexpected(`the reply is about ${reply.submission_id}`)
+  return reply
+}
+
 export function createPublisher(api: Api): Publisher {
-  const status: Publisher['status'] = async (id) => (await api(`/v1/optouts/${segment(id)}`, submissionReply)).value
+  const status: Publisher['status'] = async (id) =>
+    about(id, (await api(`/v1/optouts/${segment(id)}`, submissionReply)).value)
   return {
     status,
     submit: async (optout) =>
@@ -65,14 +72,15 @@ export function createPublisher(api: Api): Publisher {
           query: { ...filter, limit: MAX_PAGE_SIZE, cursor },
         })
         yield* page.submissions
-        // Cursors descend, so a server that loops its pages ends here.
-        cursor = page.next_cursor && (!cursor || page.next_cursor < cursor) ? page.next_cursor : undefined
+        if (cursor && page.next_cursor && page.next_cursor >= cursor)
+          throw unexpected('the pages of the list go in a circle')
+        cursor = page.next_cursor ?? undefined
       } while (cursor)
     },
 
     async bundle(id) {
       const { value, text } = await api(`/v1/public/optouts/${segment(id)}/verify`, bundle)
-      return { bundle: value, text }
+      return { bundle: about(id, value), text }
     },
   }
 }

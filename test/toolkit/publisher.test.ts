@@ -4,11 +4,12 @@ import { afterAll, beforeAll, expect, test } from 'vitest'
 import { plan } from '../../cli/apply/plan.ts'
 import { readWanted } from '../../cli/apply/wanted.ts'
 import { zoneLine } from '../../cli/challenges.ts'
+import { createClient } from '../../clients/typescript/index.ts'
 import type { SubmissionSummary } from '../../schemas/replies.ts'
 import { akaeon, spawnAkaeon } from '../support/command.ts'
 import { until } from '../support/wait.ts'
 import { createRunningWorld, type RunningWorld, scratchFolder } from '../support/world.ts'
-import { clientEnv, jsonLines } from './support.ts'
+import { clientEnv, jsonLines, startProxy } from './support.ts'
 
 let world: RunningWorld
 beforeAll(async () => {
@@ -151,4 +152,21 @@ test('scope and policy are found by heading or by value, and a misspelling is ne
 test("a server's text cannot add a record to the zone file", () => {
   const challenge = { record_name: 'a b', record_type: 'TXT', record_value: 'x"\n@ IN A 1', expires_at: '' } as const
   expect(zoneLine(challenge)).toBe('a\\032b. 300 IN TXT "x\\034\\010\\064\\032IN\\032A\\0321"')
+})
+
+test('the client refuses a reply about another submission, and pages that go in a circle', async ({
+  onTestFinished,
+}) => {
+  const [asked, other] = await Promise.all(
+    ['asked.example', 'other.example'].map(async (name) => (await world.api.submit(name)).body.submission_id),
+  )
+  const proxy = await startProxy(world.api.url, ({ path }, forward) =>
+    path.includes('?')
+      ? Response.json({ submissions: [], next_cursor: asked })
+      : forward({ path: path.replace(asked, other) }),
+  )
+  onTestFinished(proxy.stop)
+  const client = createClient({ url: proxy.url, token: world.api.accounts.publisher.token })
+  await expect(client.status(asked)).rejects.toThrow(`the reply is about ${other}`)
+  await expect(client.submissions()[Symbol.asyncIterator]().next()).rejects.toThrow('in a circle')
 })
