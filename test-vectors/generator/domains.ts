@@ -46,6 +46,7 @@ const refused = [
   ...['', ' ', '.', 'localhost', 'com.', '.example.com', 'a..example.com', 'example.com..', '*.example.com'],
   ...['exa mple.com', 'exam\tple.com', 'ex%61mple.com', 'a,b.com', 'user@example.com', 'a\u200db.example'],
   ...[`a${label}.com`, `${longest}a`, '192.0.2.1', 'example.123', 'example.0x1f', '2001:db8::1', '１９２.０.２.１'],
+  ...['https://a.example\t200', 'https://a.example me@b.example', 'https://a.example,me@b.example'],
   ...['http://192.0.2.1/', 'http://[2001:db8::1]/', 'http://localhost/', 'https://', 'file:///a.txt', 'example.com:x'],
 ]
 
