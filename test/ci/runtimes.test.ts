@@ -1,14 +1,24 @@
 import { createHmac } from 'node:crypto'
 import { expect, onTestFinished, test } from 'vitest'
+import { MAX_REQUESTS } from '../../api/capacity.ts'
+import { APP } from '../../infra/brand.ts'
 import { listen } from '../../infra/listen.ts'
+import { claimDatabase, openDatabase } from '../../infra/postgres/migrate.ts'
 import { descendantsOf, spawnSandbox, stillRunning } from '../cli/sandbox-process.ts'
+import { authority, LOGIN, saved, startTlsNats, startTlsPostgres } from '../embedded/tls-servers.ts'
 import { akaeon, akaeonJson, ROOT } from '../support/command.ts'
 import { until } from '../support/wait.ts'
 import { scratchFolder } from '../support/world.ts'
 
-const runtime = [`${ROOT}test/ci/tools/node_modules/.bin/deno`, 'run', '--allow-all', '--config', `${ROOT}deno.json`]
+const TOOLS = `${ROOT}test/ci/tools/node_modules`
 
-test('the whole flow runs under Deno', { timeout: 300_000 }, async () => {
+// Every other test runs on the oldest Node.js that is supported.
+const RUNTIMES = [
+  { name: 'Deno', runtime: [`${TOOLS}/.bin/deno`, 'run', '--allow-all', '--config', `${ROOT}deno.json`] },
+  { name: 'a current Node.js', runtime: [`${TOOLS}/node/bin/node`] },
+]
+
+test.for(RUNTIMES)('the whole flow runs under $name', { timeout: 300_000 }, async ({ runtime }) => {
   const deliveries: { body: string; signature: string | null }[] = []
   const receive = async (request: Request) => {
     deliveries.push({ body: await request.text(), signature: request.headers.get('x-akaeon-signature') })
@@ -31,6 +41,9 @@ test('the whole flow runs under Deno', { timeout: 300_000 }, async () => {
   expect(await verify(logged)).toBe(0)
   expect(await verify(logged.replace('xn--bcher-kva', 'other'))).toBe(1)
 
+  // A runtime that did not report the end of a reply would run out of places.
+  for (let sent = 0; sent <= MAX_REQUESTS; sent++) expect((await sandbox.api.call('/v1/lookup')).status).toBe(401)
+
   const { token } = await akaeonJson(['accounts', 'create', '--role', 'lab', '--data', data], { runtime })
   for (const signal of ['SIGINT', 'SIGKILL'] as const) {
     const servers = descendantsOf(sandbox.child.pid)
@@ -45,6 +58,27 @@ test('the whole flow runs under Deno', { timeout: 300_000 }, async () => {
   await sandbox.api.withdraw(optout.submission_id)
   const after = (await sandbox.api.lookup('deno.example')).body
   expect(after.optouts).toEqual([])
-  // What Deno signed, Node.js accepts.
+  // What that runtime signed, this one accepts.
   expect(await sandbox.verifier().verify(after)).toMatchObject({ verdict: 'valid' })
+})
+
+test("each runtime checks the servers' certificates", async () => {
+  const certificate = authority.issue('127.0.0.1')
+  const [postgres, port] = await Promise.all([startTlsPostgres(certificate), startTlsNats(certificate)])
+  const ca = await saved(authority.cert)
+  const env = {
+    DATABASE_URL: `${postgres}?sslmode=require&sslrootcert=${ca}`,
+    NATS_URL: `tls://${LOGIN}@127.0.0.1:${port}?ca=${ca}`,
+  }
+  const { database, stop } = await openDatabase(env.DATABASE_URL, 1)
+  await claimDatabase(database, { app: APP, network: 'sandbox' }).finally(stop)
+
+  for (const { name, runtime } of RUNTIMES) {
+    const list = (own = {}) => akaeon(['dead-letters', 'list', '--json'], { runtime, env: { ...env, ...own } })
+    expect(await list(), name).toMatchObject({ code: 0, stderr: '' })
+    for (const [setting, url] of Object.entries(env)) {
+      const { stderr } = await list({ [setting]: url.replace('127.0.0.1', 'localhost') })
+      expect(stderr, `${name}, ${setting}`).toMatch(/^.*does not match certificate's altnames.*\n$/)
+    }
+  }
 })
