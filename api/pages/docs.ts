@@ -41,6 +41,11 @@ const contentOf = (content: Content = {}): Html =>
       html`<span class="note">${schema ? typeOf(schema) : code(type)}</span>${schema && fieldsOf(schema)}`,
   )}`
 
+function credentialFor([scheme]: object[] = []): string {
+  if (!scheme) return 'It needs no token.'
+  return 'token' in scheme ? 'It needs a token.' : 'It needs a signed request.'
+}
+
 function operation(entry: Entry, schemas: Record<string, Schema>): Html {
   const { method, path, summary, description, security, parameters = [], requestBody: body, responses = {} } = entry
   const fields = parameters.map(({ in: place, schema = {}, ...rest }) => ({ ...rest, place, schema }))
@@ -48,7 +53,7 @@ function operation(entry: Entry, schemas: Record<string, Schema>): Html {
   const named = schemas[body?.content?.['application/json']?.schema?.$ref?.split('/').at(-1) ?? '']
   return html`<details class="operation">
     <summary><span class="method">${method.toUpperCase()}</span> ${code(path)} <span class="note">${summary}</span></summary>
-    <p>${description} ${security?.length ? 'It needs a token.' : 'It needs no token.'}</p>
+    <p>${description} ${credentialFor(security)}</p>
     ${fields.length > 0 && html`<h3>Parameters</h3>${fieldList(fields)}`}
     ${body && html`<h3>Body${!body.required && ', optional'}</h3>${named ? fieldsOf(named) : contentOf(body.content)}`}
     <h3>Replies</h3>
