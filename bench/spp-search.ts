@@ -108,6 +108,8 @@ async function timed(url: string, query: string): Promise<{ ms: number; items: n
   const response = await fetch(`${url}/v1/artifacts?limit=100&${query}`)
   const body = await response.text()
   const ms = performance.now() - start
+  // The registry gave up on it, which is a miss and no reason to lose the other figures.
+  if (response.status === 503) return { ms: Number.POSITIVE_INFINITY, items: 0 }
   if (response.status !== 200) throw new Error(`${query}: ${response.status} ${body}`)
   return { ms, items: body.split('"registry":').length - 1 }
 }
@@ -119,7 +121,7 @@ async function measure(url: string): Promise<boolean> {
   const makers = Object.values(QUERIES)
   const burst = () =>
     Promise.all(Array.from({ length: CONCURRENT }, (_, n) => timed(url, makers[n % makers.length]?.() ?? '')))
-  await burst() // Opens the connections, and warms the caches.
+  for (const make of makers) await timed(url, make())
   const table: [string, number, number, number][] = []
   for (const [name, make] of Object.entries(QUERIES)) {
     const samples = []
@@ -127,6 +129,8 @@ async function measure(url: string): Promise<boolean> {
     const [times, items] = [samples.map(({ ms }) => ms), samples.map((sample) => sample.items)]
     table.push([name, percentile(items, 0.5), percentile(times, 0.5), percentile(times, 0.95)])
   }
+  print(...aligned([['Query', 'Median items', 'p50 ms', 'p95 ms'], ...table]))
+  await burst() // Opens the connections.
   const slowest: number[] = []
   for (let n = 0; n < BURSTS; n++)
     slowest.push(
@@ -136,7 +140,6 @@ async function measure(url: string): Promise<boolean> {
       ),
     )
   print(
-    ...aligned([['Query', 'Median items', 'p50 ms', 'p95 ms'], ...table]),
     `The slowest of ${CONCURRENT} concurrent requests, in ${BURSTS} bursts: ${slowest.join(', ')} ms`,
     `${cpus().length} x ${cpus()[0]?.model}, Node.js ${process.versions.node}, load average ${loadavg()[0]?.toFixed(1)}`,
   )
