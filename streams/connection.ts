@@ -30,6 +30,8 @@ export async function connectNats(urls: string, replicas: number): Promise<Bus> 
       servers: hosts,
       ...(pass ? { user, pass } : user ? { token: user } : {}),
       tls: await tlsOptions(servers),
+      // The client's own lookup asks DNS before the hosts file, and reports only the last address's failure.
+      resolve: false,
       timeout: REQUEST_TIMEOUT_MS,
       pingInterval: 10_000,
       maxReconnectAttempts: -1,
