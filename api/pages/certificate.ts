@@ -15,11 +15,13 @@ import { badge, callout, code, type Html, time } from './views/words.ts'
 const link = (id: string): Html => html`<a href="/verify/${id}">${code(id)}</a>`
 
 function standing({ canonical_record: record, withdrawal }: Bundle, known: Completeness, withdrawing: boolean): Html {
+  // One withdrawal must not read as "this domain has no opt-out".
+  const others = html`Other opt-outs may cover <a href="/?domain=${record.domain}">this domain</a>.`
   if (record.type !== 'domain_optout')
-    return html`<p>It withdraws the opt-out ${link(record.withdraws_submission_id)}.</p>`
+    return html`<p>It withdraws the opt-out ${link(record.withdraws_submission_id)}. ${others}</p>`
   if (withdrawal) {
     const text = html`The withdrawal ${link(withdrawal.submission_id)} has been on record since
-      ${time(withdrawal.anchor.arweave_block_timestamp)}. The opt-out stood until then.`
+      ${time(withdrawal.anchor.arweave_block_timestamp)}. The opt-out stood until then. ${others}`
     return callout('unsure', 'This opt-out has been withdrawn', text)
   }
   if (withdrawing) return callout('unsure', 'A withdrawal is being anchored', 'Look again in a few minutes.')
@@ -29,7 +31,12 @@ function standing({ canonical_record: record, withdrawal }: Bundle, known: Compl
     not cover.</p>`
 }
 
-function absent(known: Completeness): Page {
+function absent({ registry }: Site, known: Completeness): Page {
+  if (!registry && known.doubt === undefined) {
+    const body = html`<p class="lead">Its copy is complete through ${time(known.through)}. The registry may hold a newer record.</p>
+      <p>Check that the link was copied whole, or look the domain up.</p>${searchForm()}`
+    return notice(404, 'This mirror holds no such record', body)
+  }
   const why =
     known.doubt === undefined
       ? html`That is as of ${time(known.through)}. A new submission gets its certificate once it is anchored.`
@@ -55,7 +62,7 @@ export async function certificatePage(site: Site, conditions: Conditions, input:
     const body = html`<p class="lead">Its certificate will be here once it is in a block. Look again in a few minutes.</p>`
     return notice(404, 'This record is being anchored', body)
   }
-  if (!bundle) return absent(known)
+  if (!bundle) return absent(site, known)
 
   const { domain, type } = bundle.canonical_record
   const kind = type === 'domain_optout' ? 'Certificate of opt-out' : 'Certificate of withdrawal'

@@ -28,10 +28,10 @@ const introduction = ({ registry }: Site): Html =>
     <div class="columns">
       <section><h2>For publishers</h2>
         <p>Prove control of a domain with one DNS record, and get a link that you can cite.</p>
-        ${registry && html`<p><a href="/console">Register an opt-out</a></p>`}</section>
+        <p>${registry ? html`<a href="/console">Register an opt-out</a>` : 'That is done at the registry, not on a mirror.'}</p></section>
       <section><h2>For AI labs</h2>
         <p>Check domains before training, and keep signed answers that show what you knew.</p>
-        <p><a href="/docs">Read the API reference</a></p></section>
+        <p>${registry ? html`<a href="/docs">Read the API reference</a>` : 'Only the registry signs answers.'}</p></section>
       <section><h2>For counsel</h2>
         <p>Open a cited link or a saved answer. Your own browser checks the evidence.</p>
         <p><a href="/verify">Verify a file</a></p></section>
@@ -95,7 +95,7 @@ export async function homePage(site: Site, conditions: Conditions, input: string
     body: html`${heading}${searchForm(input)}${finding(site, answer, known)}
       ${cards.length > 0 && html`<ul class="cards">${cards}</ul>`}
       <p class="note">This page is not a signed attestation: for one, a lab uses the registry’s lookup API. A submission
-        shows here once it is sent for anchoring. A name below this one, such as its “www”, may have records of its own.
+        shows here once ${site.registry ? 'it is sent for anchoring' : 'it has been anchored and copied'}. A name below this one, such as its “www”, may have records of its own.
         The lack of an opt-out is not permission.</p>`,
   }
 }

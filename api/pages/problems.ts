@@ -31,8 +31,8 @@ function explain({ status, extras }: ApiError): Page {
   }
   return notice(
     status,
-    'The registry cannot answer just now',
-    html`<p class="lead">${status === 503 ? 'Its database is not answering.' : 'It failed on this request.'}
+    'This server cannot answer just now',
+    html`<p class="lead">${status === 503 ? 'It is overloaded, or its database is not answering.' : 'It failed on this request.'}
         Reload this page in a moment.</p>
       <p>This says nothing about whether a domain has opted out. Anchored records are unaffected, and
         <code>akaeon verify</code> checks a saved bundle without the registry.</p>`,

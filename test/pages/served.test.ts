@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { createApi, createPublicApi } from '../../api/app.ts'
+import { fileReport } from '../../api/pages/views/file-report.ts'
 import type { ApiDeps } from '../../api/route.ts'
 import { newId } from '../../infra/ids.ts'
 import { connectPostgres } from '../../infra/postgres/client.ts'
@@ -65,6 +66,25 @@ test('verify_url gives a browser the page, and a program the bundle that the pag
   const download = await open(`/verify/${parent.submission_id.toLowerCase()}/bundle.json`)
   expect(download.headers.get('content-disposition')).toMatch(/^attachment/)
   expect(JSON.parse(download.markup).canonical_record).toEqual((await json.json()).canonical_record)
+})
+
+test('where a file can be cut and still pass, its report says what is not covered', async () => {
+  async function shown(file: unknown): Promise<string> {
+    const report = await world.verify(file)
+    expect(report.verdict).toBe('valid')
+    return String(fileReport('file.json', file, report, world.gateway.url))
+  }
+  const { body: reply } = await world.api.lookup('parent.example')
+  expect(await shown(reply)).toContain('leaves out no other opt-out or withdrawal')
+  expect(await shown(reply.optouts[0])).toContain('cannot show that its opt-out has not been withdrawn')
+  expect(await shown((await world.api.lookup('free.example')).body)).not.toContain('do not cover')
+
+  const { body: bulk } = await world.api.bulk(['parent.example', 'free.example'])
+  const refused = { domain: '<b>parent.example', error: { code: 'INVALID_DOMAIN', message: '' } }
+  const markup = await shown({ ...bulk, results: [refused, bulk.results[1]] })
+  expect(markup).toMatch(
+    /1 entry holds an error.*&lt;b&gt;parent\.example.*shows no record<\/summary><p>free\.example</s,
+  )
 })
 
 test('every page has the strict policy, nothing inline, and the sandbox notice', async () => {
@@ -133,7 +153,9 @@ test('a mirror serves the public pages, and speaks only through its checkpoint',
     return page.markup.includes(`complete through <time datetime="${complete_through}"`) && page
   })
   expect(empty.words).not.toContain(NONE)
+  expect(empty.words).toContain('once it has been anchored and copied')
   expect((await openPage(mirror.url, `/verify/${parent.submission_id}`)).words).toContain('this mirror’s word')
+  expect((await openPage(mirror.url, `/verify/${newId()}`)).words).toContain('This mirror holds no such record')
   expect((await openPage(mirror.url, '/status')).status).toBe(200)
   expect((await openPage(mirror.url, '/console')).status).toBe(404)
 
@@ -171,4 +193,6 @@ test('records show as delayed while blocked, then as being anchored, then as anc
   expect((await lookUp('www.gone.example')).words).toMatch(/No opt-out stands.*has been withdrawn.*Withdrawn since/)
   expect((await open(`/verify/${gone.submission_id}`)).words).toContain('This opt-out has been withdrawn')
   expect((await open(`/verify/${withdrawal}`)).words).toContain(`withdraws the opt-out ${gone.submission_id}`)
+  for (const one of [gone.submission_id, withdrawal])
+    expect((await open(`/verify/${one}`)).words).toContain('Other opt-outs may cover this domain')
 })

@@ -58,10 +58,12 @@ function trust(key: string | undefined): void {
   void check().then(() => subject && element('verdict').scrollIntoView({ block: 'center' }))
 }
 
-function checkFile(file: File | undefined): void {
+function checkFile([file, ...others]: File[]): void {
   if (!file) return
   subject = {
     async read() {
+      // A verdict on the first would read as one on all.
+      if (others.length > 0) throw new Error('drop one file at a time')
       if (file.size > MAX_FILE_MIB * 2 ** 20) throw new JsonError(`the file is larger than ${MAX_FILE_MIB} MiB`)
       return parseJson(new Uint8Array(await file.arrayBuffer()))
     },
@@ -72,7 +74,7 @@ function checkFile(file: File | undefined): void {
 
 function takeFiles(): void {
   const [input, { classList }] = [field('file'), element('drop')]
-  input.addEventListener('change', () => checkFile(input.files?.[0]))
+  input.addEventListener('change', () => checkFile(Array.from(input.files ?? [])))
   // So that choosing the same file again, after an edit, counts as a change.
   input.addEventListener('click', () => {
     input.value = ''
@@ -88,7 +90,7 @@ function takeFiles(): void {
     if (!files?.length) return
     event.preventDefault()
     input.files = files
-    checkFile(files[0])
+    checkFile(Array.from(files))
   })
 }
 
