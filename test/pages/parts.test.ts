@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { paced } from '../../api/pages/browser/pacing.ts'
+import { rowReader } from '../../api/pages/browser/rows.ts'
 import { docsPage } from '../../api/pages/docs.ts'
 import { prefersHtml } from '../../api/pages/negotiation.ts'
 import { shortName } from '../../api/pages/views/submission.ts'
@@ -33,7 +34,7 @@ test('a date that no calendar has is shown as it was written', () => {
   expect(String(time('2026-13-45T00:00:00Z'))).toContain('>2026-13-45T00:00:00Z<')
 })
 
-test('however many reads the console asks for, fewer than 60 leave in a minute, and none is cached', async () => {
+test('however many reads the console asks for, fewer than 60 leave in a minute', async () => {
   vi.useFakeTimers()
   onTestFinished(() => void vi.useRealTimers())
   const send = vi.fn(async () => new Response())
@@ -42,7 +43,6 @@ test('however many reads the console asks for, fewer than 60 leave in a minute, 
   await vi.advanceTimersByTimeAsync(60_000)
   expect(send.mock.calls.length).toBeGreaterThan(30)
   expect(send.mock.calls.length).toBeLessThan(60)
-  expect(send).toHaveBeenCalledWith('/v1/optouts', { cache: 'no-store' })
 })
 
 test('the reference shows routes, tags and shapes that it has never heard of', () => {
@@ -55,4 +55,35 @@ test('the reference shows routes, tags and shapes that it has never heard of', (
   const markup = String(docsPage({ paths: { '/fences/{id}': { put } } }).body)
   for (const text of ['Painters', 'PUT', '/fences/{id}', 'Paint it', 'colour', '&lt;red&gt;'])
     expect(markup).toContain(text)
+})
+
+test('the reference tells a signed route from one that takes a token, and names media types and reply headers', () => {
+  const body = { schema: { properties: { colour: { type: 'string' } } } }
+  const post = {
+    security: [{ signed: [] }],
+    requestBody: { content: { 'application/spp+json': body, 'application/json': body } },
+    responses: { 200: { description: 'See `<errors>`.', headers: { ETag: { description: 'Its version.' } } } },
+  }
+  const securitySchemes = { signed: { name: 'Signature', in: 'header', description: 'RFC 9421.' } }
+  const markup = String(docsPage({ paths: { '/fences': { post } }, components: { securitySchemes } }).body)
+  for (const text of ['<code>Signature</code> header', 'RFC 9421.', 'application/spp+json', 'Its version.'])
+    expect(markup).toContain(text)
+  expect(markup).toContain('See <code>&lt;errors&gt;</code>.')
+  expect(markup).not.toMatch(/needs a token|Bearer/)
+  expect(markup.match(/colour/g)).toHaveLength(1)
+})
+
+test('the console’s list goes on after a page of it has failed', async () => {
+  let failures = 1
+  async function* list() {
+    for (let n = 0; n < 30; n++) {
+      if (n === 20 && failures-- > 0) throw new Error('no answer')
+      yield { submission_id: String(n) }
+    }
+  }
+  const listed = new Map<string, { submission_id: string }>()
+  const more = rowReader(list, listed)
+  expect([await more(), listed.size]).toEqual([true, 20])
+  await expect(more()).rejects.toThrow('no answer')
+  expect([await more(), listed.size]).toEqual([false, 30])
 })

@@ -7,14 +7,13 @@ import { submissionList } from '../views/submission.ts'
 import { element, field, onSubmit, say, sentence, show } from './dom.ts'
 import { follow, showSubmission } from './follow.ts'
 import { paced } from './pacing.ts'
-
-const ROWS_AT_A_TIME = 20
+import { rowReader } from './rows.ts'
 
 let token = ''
 let current: SubmissionSummary | undefined
 let following: AbortController | undefined
 const listed = new Map<string, SubmissionSummary>()
-let older: AsyncIterator<SubmissionSummary> | undefined
+let hasMore = false
 
 const send = paced(fetch)
 const client = (signal?: AbortSignal) =>
@@ -26,6 +25,7 @@ const client = (signal?: AbortSignal) =>
     attempts: 1,
     maxRateLimitWaitMs: signal ? MINUTE : 0,
   })
+const readRows = rowReader(() => client().submissions(), listed)
 
 /** Runs what a control asked for, once at a time, and says what went wrong. */
 async function attempt(control: Element, problemId: string, work: () => Promise<unknown>): Promise<void> {
@@ -38,15 +38,11 @@ async function attempt(control: Element, problemId: string, work: () => Promise<
 
 function showList(): void {
   const newestFirst = [...listed.values()].sort((a, b) => (a.submission_id < b.submission_id ? 1 : -1))
-  show('submissions', submissionList(newestFirst, older !== undefined))
+  show('submissions', submissionList(newestFirst, hasMore))
 }
 
 async function listMore(): Promise<void> {
-  for (let rows = 0; older && rows < ROWS_AT_A_TIME; rows++) {
-    const next = await older.next()
-    if (next.done) older = undefined
-    else if (!listed.has(next.value.submission_id)) listed.set(next.value.submission_id, next.value)
-  }
+  hasMore = await readRows()
   showList()
 }
 
@@ -86,7 +82,6 @@ async function start(pending: Promise<SubmissionSummary>): Promise<void> {
 async function signIn(): Promise<void> {
   token = field('token').value
   field('token').value = ''
-  older = client().submissions()[Symbol.asyncIterator]()
   await listMore()
   element('sign-in').hidden = true
   element('account').hidden = false

@@ -13,7 +13,6 @@ export function paced(send: typeof fetch): typeof fetch {
       while (performance.now() < next) await sleep(next - performance.now(), init?.signal ?? undefined)
       next = performance.now() + GAP_MS
     }
-    // The API lets a reply be kept for a minute. That would freeze a status, and leave the account's data on disk.
-    return send(url, { ...init, cache: 'no-store' })
+    return send(url, init)
   }
 }

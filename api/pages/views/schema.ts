@@ -19,6 +19,9 @@ export type Schema = {
 
 export type Field = { name: string; schema: Schema; required?: boolean; description?: string; place?: string }
 
+/** OpenAPI's descriptions are Markdown, of which ours use only code spans. */
+export const prose = (text = ''): Html => html`${text.split(/`([^`]+)`/).map((part, n) => (n % 2 ? code(part) : part))}`
+
 const joined = (parts: Html[], word: string): Html =>
   html`${parts.map((part, index) => [index > 0 && ` ${word} `, part])}`
 const variantsOf = ({ anyOf, oneOf, allOf }: Schema): Schema[] | undefined => anyOf ?? oneOf ?? allOf
@@ -49,7 +52,7 @@ export const fieldList = (fields: Field[]): Html =>
       <span class="note">${typeOf(schema)}${place && `, in the ${place}`}${!required && ', optional'}${
         'default' in schema && html`, by default ${code(JSON.stringify(schema.default))}`
       }</span>
-      ${description && html`<p>${description}</p>`}${fieldsOf(schema)}
+      ${description && html`<p>${prose(description)}</p>`}${fieldsOf(schema)}
     </li>`,
   )}</ul>`
 
