@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { delimiter, join } from 'node:path'
-import { expect, onTestFinished } from 'vitest'
+import { expect, type TestContext } from 'vitest'
 import type { Browser, Page } from '../ci/tools/node_modules/playwright-core/index.js'
 import { ROOT } from '../support/command.ts'
 
@@ -29,7 +29,7 @@ export function launchChromium(): Promise<Browser> {
 }
 
 /** A new profile, with all that its tabs complained of and asked for. */
-export async function openTab(browser: Browser, baseURL: string) {
+export async function openTab(browser: Browser, baseURL: string, { onTestFinished }: TestContext) {
   const context = await browser.newContext({ baseURL, permissions: ['clipboard-read', 'clipboard-write'] })
   onTestFinished(() => context.close())
   context.setDefaultTimeout(60_000)
@@ -62,14 +62,14 @@ export async function expectUsable(page: Page): Promise<void> {
   }
 }
 
-export async function dropFile(page: Page, name: string, text: string): Promise<void> {
+export async function dropFile(page: Page, name: string, ...texts: string[]): Promise<void> {
   const dataTransfer = await page.evaluateHandle(
     (file) => {
       const transfer = new DataTransfer()
-      transfer.items.add(new File([file.text], file.name))
+      for (const text of file.texts) transfer.items.add(new File([text], file.name))
       return transfer
     },
-    { name, text },
+    { name, texts },
   )
   await page.dispatchEvent('#drop', 'drop', { dataTransfer })
 }
