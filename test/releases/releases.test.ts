@@ -8,7 +8,7 @@ import { ROLES } from '../../cli/role-names.ts'
 import { createVerifier, openCopy, syncCopy, verifyAuditLog } from '../../clients/typescript/index.ts'
 import { signArtifact, signerOf } from '../../clients/typescript/spp/index.ts'
 import { MINUTE } from '../../core/time.ts'
-import { connectPostgres, type Database, milliseconds } from '../../infra/postgres/client.ts'
+import { connectPostgres, milliseconds } from '../../infra/postgres/client.ts'
 import { startGateway } from '../../infra/sandbox/gateway/gateway.ts'
 import type { TreeHead } from '../../schemas/spp/log.ts'
 import { stoppedAfterTest } from '../embedded/helpers.ts'
@@ -26,12 +26,11 @@ const RELEASES = readdirSync(import.meta.dirname).filter((name) => /^\d/.test(na
 const { now } = Date
 afterAll(() => void Object.assign(Date, { now }))
 
-/** Sets the clocks of this process and of the database, which then run on. Call it before the migrations. */
-async function travelTo(time: number, sql: Database): Promise<void> {
+/** Sets this process's clock, which then runs on. Returns how far it is from the machine's. */
+function travelTo(time: number): number {
   const offsetMs = time - now()
   Date.now = () => now() + offsetMs
-  await fakeMachine(sql)
-  await sql`update machine.state set clock_offset = ${milliseconds(sql, offsetMs)}`
+  return offsetMs
 }
 
 /** The stored chain, behind a proxy that gives it this process's clock. */
@@ -51,6 +50,7 @@ async function open(release: string) {
   const path = (name: string) => join(import.meta.dirname, release, name)
   const read = (name: string) => readFile(path(name), 'utf8')
   const stored: Manifest = JSON.parse(await read(FILES.manifest))
+  const offsetMs = travelTo(Date.parse(stored.stopped_at) + MINUTE) // Before the gateway mines a block.
   const gateway = await storedGateway(path(FILES.chain))
   const env = {
     MASTER_KEY: stored.test_master_key,
@@ -60,7 +60,8 @@ async function open(release: string) {
     SPP_HEAD_INTERVAL: '200ms',
   }
   const world = stoppedAfterTest(await createWorld({ env, blockIntervalMs: 0 }))
-  await travelTo(Date.parse(stored.stopped_at) + MINUTE, world.sql)
+  await fakeMachine(world.sql)
+  await world.sql`update machine.state set clock_offset = ${milliseconds(world.sql, offsetMs)}`
   // Only a new connection has the search path that leads to the database's clock.
   const loader = connectPostgres(world.env.DATABASE_URL, 1)
   await load(loader, JSON.parse(await read(FILES.database))).finally(() => loader.end())
