@@ -2,7 +2,7 @@
 import { promisify } from 'node:util'
 import zlib from 'node:zlib'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
-import { toBase64url, utf8 } from '../../core/bytes.ts'
+import { toBase64url } from '../../core/bytes.ts'
 import { sha256 } from '../../core/hash.ts'
 import { Refusal } from '../../core/spp/refusal.ts'
 import { SECOND } from '../../core/time.ts'
@@ -62,7 +62,7 @@ export async function represent(
   json: string | object,
   { modifiedMs, mediaType = SPP_JSON, maxAge }: Representation,
 ) {
-  const bytes = utf8(typeof json === 'string' ? json : JSON.stringify(json))
+  const bytes = Buffer.from(typeof json === 'string' ? json : JSON.stringify(json))
   const tag = `"${toBase64url(sha256(bytes).subarray(0, 18))}"`
   c.header('ETag', `W/${tag}`)
   c.header('Last-Modified', new Date(modifiedMs).toUTCString())

@@ -1,5 +1,4 @@
 import postgres from 'postgres'
-import { toTimestamp } from '../../core/time.ts'
 
 export type Database = postgres.Sql
 export type Transaction = postgres.TransactionSql
@@ -45,7 +44,8 @@ export function connectPostgres(url: string, connections = 10): Database {
   }) as Database
 }
 
-const parseTimestamp = (text: string): string => toTimestamp(Date.parse(`${text.slice(0, 10)}T${text.slice(11, 19)}Z`))
+/** The session is in UTC. */
+const parseTimestamp = (text: string): string => `${text.slice(0, 10)}T${text.slice(11, 19)}Z`
 
 export const inTransaction = <T>(database: Database, work: (tx: Transaction) => Promise<T>): Promise<T> =>
   database.begin(work) as Promise<T>

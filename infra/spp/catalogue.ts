@@ -4,7 +4,7 @@ import { selfAndAncestors } from '../../core/domain.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import { PAGE_BUDGET_BYTES } from '../../schemas/spp/fields.ts'
 import type { Metadata } from '../../schemas/spp/replies.ts'
-import { type FullRow, readArtifacts } from '../postgres/spp/artifacts.ts'
+import { readSearchable, type ShownRow } from '../postgres/spp/artifacts.ts'
 import { type Filter, findHits, type Hit } from '../postgres/spp/search.ts'
 import type { Spp } from './context.ts'
 
@@ -31,10 +31,23 @@ export async function coverageOf({ evidence }: Spp, rows: { namespace: string }[
 }
 
 /** The members `artifact` and `registry`, as JSON text. The body is spliced in, and never parsed again. */
-export function entryMembers(row: FullRow, cover: Coverer): string {
+export function entryMembers(row: ShownRow, cover: Coverer): string {
   const { state, verified, namespace, publisher_did, signing_key, source, consent, stored_at, expires_at } = row
-  const own = { state, verified, namespace, publisher_did, signing_key, source, consent, stored_at, expires_at }
-  return `"artifact":${row.body},"registry":${JSON.stringify({ ...own, ...cover(namespace) } satisfies Metadata)}`
+  const { optouts, optout_pending } = cover(namespace)
+  const metadata: Metadata = {
+    state,
+    verified,
+    namespace,
+    publisher_did,
+    signing_key,
+    source,
+    consent,
+    stored_at,
+    expires_at,
+    optouts,
+    optout_pending,
+  }
+  return `"artifact":${row.body},"registry":${JSON.stringify(metadata)}`
 }
 
 /** As many as fit a page, and always the first. */
@@ -82,11 +95,9 @@ export type Query = Filter & { exclude_opted_out?: boolean }
 export async function search(spp: Spp, query: Query, after: Position | undefined, limit: number) {
   const { hits, last } = await (query.exclude_opted_out ? findUncovered : findAll)(spp, query, after, limit)
   const ids = hits.map(({ id }) => id)
-  const [rows, cover] = await Promise.all([readArtifacts(spp.database, 'id', ids), coverageOf(spp, hits)])
+  const [rows, cover] = await Promise.all([readSearchable(spp.database, ids), coverageOf(spp, hits)])
   // Judged again, in case one was deleted or hidden since the index was read.
-  const shown = new Map(
-    rows.filter((row) => row.body && row.verified && row.consent.allowIndexing).map((row) => [row.id, row]),
-  )
+  const shown = new Map(rows.map((row) => [row.id, row]))
   const items = ids.flatMap((id) => shown.get(id) ?? []).map((row) => `{${entryMembers(row, cover)}}`)
   return { items, next: last && positionOf(last) }
 }

@@ -2,7 +2,7 @@ import type { Timestamp } from '../../../schemas/primitives.ts'
 import type { State } from '../../../schemas/spp/fields.ts'
 import type { DeletionNotice } from '../../../schemas/spp/log.ts'
 import type { Consent } from '../../../schemas/spp/publisher.ts'
-import type { Source } from '../../../schemas/spp/replies.ts'
+import type { Metadata, Source } from '../../../schemas/spp/replies.ts'
 import { asJson, type Sql, type Transaction } from '../client.ts'
 
 /** All but the body and the notice, which are large, and are read only to be served. */
@@ -58,6 +58,13 @@ export const expired = (sql: Sql, limit: number): Promise<LiveRow[]> =>
 export const readArtifacts = (sql: Sql, by: 'id' | 'hash', values: string[]): Promise<FullRow[]> => sql<FullRow[]>`
   select ${facts(sql)}, case when ${isLive(sql)} then body end as body, notice
   from spp_artifacts where ${sql(by)} = any(${values}::text[])`
+
+export type ShownRow = Pick<FullRow, 'id' | 'body'> & Omit<Metadata, 'optouts' | 'optout_pending'>
+
+/** Only what a search serves, and only of those that it still may. */
+export const readSearchable = (sql: Sql, ids: string[]): Promise<ShownRow[]> => sql<ShownRow[]>`
+  select id, body, state, verified, namespace, publisher_did, signing_key, source, consent, stored_at, expires_at
+  from spp_artifacts where id = any(${ids}::text[]) and ${isLive(sql)} and verified and (consent ->> 'allowIndexing')::boolean`
 
 export async function putArtifacts(tx: Transaction, rows: (ArtifactRow & { body: string | null })[]): Promise<void> {
   await tx`delete from spp_artifacts where id = any(${rows.map(({ id }) => id)}::text[])`
