@@ -169,7 +169,7 @@ export const artifactRoutes = (spp: Spp): Route[] => [
       202: ["It is gone. This is this registry's own receipt.", receipt],
       401: ['A signature in the notice does not hold.'],
       403: ["The request was not the publisher's to make."],
-      409: ['Here the id belongs to another namespace.'],
+      409: ['Here the id belongs to another namespace, or the hash to another id.'],
     },
     async handle(c) {
       const notice = conforming(
@@ -177,7 +177,7 @@ export const artifactRoutes = (spp: Spp): Route[] => [
         await decodeJson(c, await readBytes(c, MAX_NOTICE_BYTES), MAX_NOTICE_BYTES),
       )
       const checked = await checkNotice(spp.database, notice)
-      const seen = await observeIfUnknown(spp, checked.receipt.namespace, checked.request.did)
+      const seen = await observeIfUnknown(spp, { notice: checked })
       const own = await change(spp, async (ledger) => {
         if (seen) await applyObservation(spp, ledger, seen)
         return applyNotice(spp, ledger, checked)

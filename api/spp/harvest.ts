@@ -92,7 +92,9 @@ export const harvestRoutes = (spp: Spp): Route[] => [
     async handle(c, { query: { id } }) {
       const modifiedMs = await requireServing(spp)
       const by = contentHash.safeParse(id).success ? 'hash' : 'id'
-      const row = (await readArtifacts(spp.database, by, [id])).find(isHarvestable)
+      const rows = (await readArtifacts(spp.database, by, [id])).filter(isHarvestable)
+      // A relayed tombstone can name any hash, and must not hide the artifact that has it.
+      const row = rows.find(({ deleted }) => !deleted) ?? rows[0]
       if (!row) throw noSuchArtifact()
       return represent(c, recordOf(row, await coverageOf(spp, [row])), { modifiedMs })
     },

@@ -2,6 +2,7 @@
 import { type Artifact, specVersion, wrappedArtifact } from '../../schemas/spp/artifact.ts'
 import type { Consent } from '../../schemas/spp/publisher.ts'
 import { parseDomain } from '../domain.ts'
+import { MAX_JSON_DEPTH } from '../json.ts'
 import { DAY, MINUTE } from '../time.ts'
 import { artifactBytes, digestOf, isSignedBy } from './canonical.ts'
 import { ownConsent } from './consent.ts'
@@ -18,6 +19,14 @@ export type Candidate = {
   signer: string
   consent: Consent
 }
+
+/** A page holds it four levels down. One that is any deeper would make the whole page unreadable to peers and clients. */
+const MAX_EXTENSION_DEPTH = MAX_JSON_DEPTH - 4
+
+const nestsWithin = (value: unknown, levels: number): boolean =>
+  typeof value !== 'object' ||
+  value === null ||
+  (levels > 0 && Object.values(value).every((member) => nestsWithin(member, levels - 1)))
 
 function locate({ links }: Artifact): { namespace: string; path: string } {
   const [link, another] = links.filter(({ rel }) => rel === 'canonical')
@@ -40,6 +49,9 @@ export function readArtifact(json: unknown, versions?: string[]): Candidate {
   }
   conforming(wrappedArtifact, wrapped)
   const artifact: Artifact = wrapped.artifact // As it came, and not the parser's copy.
+  if (!nestsWithin(artifact.extensions, MAX_EXTENSION_DEPTH)) {
+    throw badField('/artifact/extensions', `is nested deeper than ${MAX_EXTENSION_DEPTH} levels`)
+  }
   const place = locate(artifact)
   const bytes = artifactBytes(artifact)
   const hash = digestOf(bytes)

@@ -16,6 +16,9 @@ export const keysAt = (claimant: Claimant | undefined, did: string, time: Timest
     .filter((key) => key.did === did && (key.valid_until === null || time < key.valid_until))
     .map(({ public_key }) => public_key)
 
+export const isCompromised = (claimant: Claimant | undefined, publicKey: string): boolean =>
+  claimant?.keys.some((key) => key.compromised && key.public_key === publicKey) ?? false
+
 /** A tombstone has no path. */
 type Place = { namespace: string; path: string | null }
 

@@ -11,7 +11,8 @@ export class Refusal extends Error {
   readonly errors: FieldError[] | undefined
 
   constructor(kind: RefusalKind, message: string, errors?: FieldError[]) {
-    super(message)
+    // It can name a stranger's key, and goes into reports. Postgres stores no NUL and no half of a surrogate pair.
+    super(message.replace(/[\p{Cc}\p{Cs}]/gu, '\ufffd'))
     this.kind = kind
     this.errors = errors
   }

@@ -111,6 +111,10 @@ export async function applyNotice(spp: Spp, ledger: Ledger, { receipt, request }
   const who = { did: request.did, publicKey: request.signingKey(keys) }
   const row = held ?? tombstone(ledger, receipt, who)
   requireKeyholder(publisher, who, row, deleted_at)
-  if (!held) await artifacts.putArtifacts(tx, [{ ...row, body: null }])
+  if (!held) {
+    // The publisher signed the id alone. The hash is the peer's word, and the log would show it as deleted.
+    if (await artifacts.isHashOfAnother(tx, row.hash, id)) throw new Refusal('conflict', "the hash is another id's")
+    await artifacts.putArtifacts(tx, [{ ...row, body: null }])
+  }
   return erase(spp, ledger, row, request, deleted_at)
 }

@@ -1,5 +1,6 @@
 // Takes records from a peer. The peer is trusted to say what exists and when a deletion came, and for nothing else.
 import { z } from 'zod'
+import { signingKey } from '../../core/spp/artifact.ts'
 import { keysAt } from '../../core/spp/provenance.ts'
 import { conforming, orRefusal, Refusal } from '../../core/spp/refusal.ts'
 import { toTimestamp } from '../../core/time.ts'
@@ -30,14 +31,29 @@ export async function requirePinnedPeer({ web }: Spp, { url, keys }: PeerRow): P
   if (!federation.allowHarvesting) throw new Refusal('invalid', 'it does not allow harvesting')
 }
 
-/** We read DNS and the well-known file ourselves, unless we know the signer already. */
-export async function observeIfUnknown(spp: Spp, namespace: string, did: string): Promise<Observation | undefined> {
-  const publisher = await findPublisher(spp.database, namespace)
-  const isKnown = !publisher?.lapsed && keysAt(publisher, did, toTimestamp(Date.now())).length > 0
-  return isKnown ? undefined : observeNamespace(spp, namespace)
+type Goods = { arrival: Arrival; via: string[] } | { notice: CheckedNotice }
+
+const signedPart = (goods: Goods) =>
+  'notice' in goods
+    ? { namespace: goods.notice.receipt.namespace, ...goods.notice.request }
+    : {
+        namespace: goods.arrival.namespace,
+        did: goods.arrival.signer,
+        signingKey: (keys: string[]) => signingKey(goods.arrival, keys),
+      }
+
+/** We read DNS and the well-known file ourselves, unless we know the key. A did:web keeps its name when its key changes. */
+export async function observeIfUnknown(
+  spp: Spp,
+  goods: Goods,
+  observe = (namespace: string) => observeNamespace(spp, namespace),
+): Promise<Observation | undefined> {
+  const signed = signedPart(goods)
+  const publisher = await findPublisher(spp.database, signed.namespace)
+  const keys = publisher?.lapsed ? [] : keysAt(publisher, signed.did, toTimestamp(Date.now()))
+  return (await orRefusal(() => signed.signingKey(keys))) instanceof Refusal ? observe(signed.namespace) : undefined
 }
 
-type Goods = { arrival: Arrival; via: string[] } | { notice: CheckedNotice }
 export type Offer = { hash: string; goods: Goods | Refusal; seen?: Observation }
 
 async function unpack(spp: Spp, peer: string, record: OfferedRecord): Promise<Goods> {
@@ -52,7 +68,12 @@ async function unpack(spp: Spp, peer: string, record: OfferedRecord): Promise<Go
 
 /** The network's half. Each namespace is read at most once, however many of the records are in it. */
 export function examine(spp: Spp, peer: string, records: OfferedRecord[]): Promise<Offer[]> {
-  const readings = new Map<string, Promise<Observation | undefined>>()
+  const readings = new Map<string, Promise<Observation>>()
+  function observeOnce(namespace: string): Promise<Observation> {
+    const reading = readings.get(namespace) ?? observeNamespace(spp, namespace)
+    readings.set(namespace, reading)
+    return reading
+  }
   // A tombstone with no request of the publisher's behind it deletes nothing here.
   const substantial = records.filter(({ status, deletion }) => status === 'active' || deletion !== undefined)
   return Promise.all(
@@ -60,10 +81,7 @@ export function examine(spp: Spp, peer: string, records: OfferedRecord[]): Promi
       const offer = { hash: record.content_hash, goods: await orRefusal(() => unpack(spp, peer, record)) }
       const { goods } = offer
       if (goods instanceof Refusal) return offer
-      const { namespace, signer } =
-        'notice' in goods ? { ...goods.notice.receipt, signer: goods.notice.request.did } : goods.arrival
-      if (!readings.has(namespace)) readings.set(namespace, observeIfUnknown(spp, namespace, signer))
-      return { ...offer, seen: await readings.get(namespace) }
+      return { ...offer, seen: await observeIfUnknown(spp, goods, observeOnce) }
     }),
   )
 }
@@ -82,5 +100,6 @@ export async function take(spp: Spp, ledger: Ledger, { hash, goods, seen }: Offe
   )
   if (!(isNew instanceof Refusal)) return { hash, isNew, mayPassLater: false }
   // The publisher's DNS or files may not have reached us yet.
-  return { hash, isNew: false, refusal: seen?.problem ?? isNew, mayPassLater: isNew.kind === 'forbidden' }
+  const mayPassLater = isNew.kind === 'forbidden' || (seen !== undefined && isNew.kind !== 'conflict')
+  return { hash, isNew: false, refusal: seen?.problem ?? isNew, mayPassLater }
 }

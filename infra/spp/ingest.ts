@@ -3,7 +3,7 @@ import { utf8 } from '../../core/bytes.ts'
 import { sha256Hex } from '../../core/hash.ts'
 import { type Candidate, readArtifact, signingKey } from '../../core/spp/artifact.ts'
 import { erasureOf } from '../../core/spp/log.ts'
-import { keysAt, requirePublisher, stateUnder, succession } from '../../core/spp/provenance.ts'
+import { isCompromised, keysAt, requirePublisher, stateUnder, succession } from '../../core/spp/provenance.ts'
 import { badField, Refusal } from '../../core/spp/refusal.ts'
 import { MAX_BODY_BYTES } from '../../schemas/spp/fields.ts'
 import type { Ingested, Source } from '../../schemas/spp/replies.ts'
@@ -97,7 +97,13 @@ export async function ingest(ledger: Ledger, arrival: Arrival, source: Source): 
   const row = authorised(ledger, arrival, source, publisher)
   if (await isErased(tx, row.erasure))
     throw new Refusal('conflict', 'its publisher has deleted this id, which is for good')
+  // The settler may not have reached it yet.
+  if (held && isCompromised(publisher, held.signing_key)) held.verified = false
   const outcome: Ingested['outcome'] = held ? succession(held, row) : 'created'
+  // What is replaced must be in scope too, or a new canonical link would bring any id within reach.
+  if (held && !arrival.reconstructorKey) {
+    requirePublisher(publisher, { did: row.signer, publicKey: row.signing_key }, held, ledger.now)
+  }
   const reply = { id, version, content_hash: row.hash, outcome }
 
   if (held && outcome === 'unchanged') {

@@ -64,7 +64,10 @@ export async function writeTo<T>(tx: Transaction, state: LogState, work: (ledger
     nextChange: () => nextChange(state, nowMs),
     emit: (event) => void events.push(event),
   })
-  if (entries.length > 0) await appendEntries(tx, state.size, entries)
+  if (entries.length > 0) {
+    await appendEntries(tx, state.size, entries)
+    nextChange(state, nowMs) // Last-Modified follows this, also when no artifact's row has changed.
+  }
   state.size += entries.length
   await Promise.all([saveLog(tx, state), enqueue(tx, events)])
   return result

@@ -1,7 +1,7 @@
 // Brings artifacts into line with their publisher's present claim, keys and consent.
 import { canonicalJson } from '../../core/canonical-json.ts'
 import { retentionMs, strictest } from '../../core/spp/consent.ts'
-import { stateUnder, stepsBetween } from '../../core/spp/provenance.ts'
+import { isCompromised, stateUnder, stepsBetween } from '../../core/spp/provenance.ts'
 import { toTimestamp } from '../../core/time.ts'
 import { namespaceChanged } from '../../schemas/spp/events.ts'
 import type { State } from '../../schemas/spp/fields.ts'
@@ -40,7 +40,7 @@ function settled(ledger: Ledger, held: artifacts.LiveRow, publisher: PublisherRo
   const earned = stateUnder(publisher, row.path)
   if (earned !== 'reconstructed' && row.state !== 'authoritative') row.publisher_did = publisher.did
   advance(ledger, row, row.state, earned)
-  if (row.verified && publisher.keys.some((key) => key.compromised && key.public_key === row.signing_key)) {
+  if (row.verified && isCompromised(publisher, row.signing_key)) {
     row.verified = false
     ledger.record('unverified', row)
   }

@@ -38,7 +38,10 @@ export const label = (longest: number) =>
     .max(longest)
     .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), 'cannot contain control characters')
 
-export const artifactId = label(512).refine((id) => !/^\.\.?$/.test(id), 'cannot be a path segment of dots')
+/** Signatures are over NFC, so anyone could otherwise respell a signed id, and take it past its tombstone. */
+export const artifactId = label(512)
+  .refine((id) => !/^\.\.?$/.test(id), 'cannot be a path segment of dots')
+  .refine((id) => id === id.normalize('NFC'), 'must be in Unicode NFC')
 
 /** In the only order in which they can be reached. */
 export const STATES = ['reconstructed', 'claimed', 'adopted', 'authoritative'] as const

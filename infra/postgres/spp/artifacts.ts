@@ -124,11 +124,14 @@ export const findVersion = async (sql: Sql, id: string, version: number): Promis
     >`select * from spp_versions where id = ${id} and version = ${version} order by change desc limit 1`
   )[0]
 
+export const isHashOfAnother = async (sql: Sql, hash: string, id: string): Promise<boolean> =>
+  (await sql`select from spp_versions where content_hash = ${hash} and id <> ${id} limit 1`).length > 0
+
 /** Those not worth fetching from the publisher: we have had them, and need neither a new signature nor a better source. */
 export async function settledHashes(sql: Sql, hashes: string[]): Promise<Set<string>> {
   const rows = await sql<{ content_hash: string }[]>`
     select content_hash from spp_versions join spp_artifacts using (id) where content_hash = any(${hashes}::text[])
-      and (body is null or hash <> content_hash or (verified and source->>'kind' <> 'peer'))`
+      and (body is null or (verified and (hash <> content_hash or source->>'kind' <> 'peer')))`
   return new Set(rows.map(({ content_hash }) => content_hash))
 }
 

@@ -94,6 +94,13 @@ export function badInput(shared: Shared) {
     ],
     ['a repeated key', 400, /twice/, () => edited('"type"', '"type":"x","type"')],
     ['keys that collide under NFC', 422, /NFC/, () => changed({ extensions: { '\u00e9': 1, 'e\u0301': 2 } })],
+    ['an id that is not in NFC', 422, /id: .*NFC/, () => changed({ id: 'cafe\u0301' })],
+    [
+      'nesting that no page could hold',
+      422,
+      /nested/,
+      () => changed({ extensions: { deep: JSON.parse('['.repeat(28) + ']'.repeat(28)) } }),
+    ],
     ['a lone surrogate', 422, /surrogate/, () => edited('On news', '\\ud800')],
     [
       'another media type',

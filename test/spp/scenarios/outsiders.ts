@@ -1,6 +1,6 @@
 import type { RequestListener } from 'node:http'
 import { expect, onTestFinished, test } from 'vitest'
-import { type Signer, signArtifact, siteOf } from '../../../clients/typescript/spp/index.ts'
+import { type Signer, type SiteOptions, signArtifact, siteOf } from '../../../clients/typescript/spp/index.ts'
 import { withSignature } from '../../../core/spp/canonical.ts'
 import { signRequest } from '../../../core/spp/sign-request.ts'
 import { readSignature } from '../../../core/spp/verify-request.ts'
@@ -15,10 +15,15 @@ const flood: RequestListener = (_request, response) => void response.end(Buffer.
 
 export function outsiders(shared: Shared) {
   /** Claims the host, which starts a harvest, and returns the report of that. */
-  async function harvest(signer: Signer, host: string, sitemap = `https://${host}/spp/sitemap.json`) {
+  async function harvest(
+    signer: Signer,
+    host: string,
+    sitemap = `https://${host}/spp/sitemap.json`,
+    options?: SiteOptions,
+  ) {
     const { spp } = shared
     await spp.setUp(signer, host)
-    const [[url, file]] = Object.entries(siteOf(signer, host).files)
+    const [[url, file]] = Object.entries(siteOf(signer, host, options).files)
     await spp.host(url, { ...file, endpoints: { sitemap, content: sitemap } })
     await spp.client(signer).claim(host)
     return until('the harvest', async () => {
@@ -45,6 +50,19 @@ export function outsiders(shared: Shared) {
     expect(await harvest(signer, host)).toMatchObject({ stored: 35, refused: 2 })
     expect((await spp.meta(`urn:${host}:last`)).source.kind).toBe('sitemap')
     expect(await spp.ids(`namespace=${host}&q=swapped`)).toEqual([])
+  })
+
+  test('a sitemap brings back the version that a stolen key had replaced', async () => {
+    const { spp } = shared
+    const [host, next] = ['robbed.example', newSigner()]
+    const old = await spp.publisher(host)
+    const { id, content_hash: digest, signed } = await old.publish('one')
+    await old.publish('one', { version: 99 })
+    await spp.host(`https://${host}/one.json`, await signArtifact(next, signed))
+    await spp.host(`https://${host}/map.json`, { version: '1', content: [{ url: 'one.json', digest }] })
+    await harvest(next, host, `https://${host}/map.json`, { revokedKeys: [old.signer.publicKey] })
+    await until('the real version', async () => (await spp.meta(id)).verified)
+    expect((await spp.client().get(id)).artifact.version).toBe(1)
   })
 
   test("a publisher's server that hangs, loops, floods or redirects is cut off", async () => {
@@ -100,7 +118,7 @@ export function outsiders(shared: Shared) {
     )
   })
 
-  async function notice(registry: Signer, requester: Signer, namespace: string, id: string, claimedId = id) {
+  async function notice(registry: Signer, requester: Signer, namespace: string, id: string, claimed = {}) {
     const [sentMs, body] = [Date.now() - 3_600_000, new Uint8Array()]
     const target = { method: 'DELETE', url: `https://peer.example${pathOf(id)}` }
     const request = {
@@ -109,7 +127,7 @@ export function outsiders(shared: Shared) {
     }
     const receipt = await withSignature(registry, {
       ...{
-        artifact_id: claimedId,
+        artifact_id: id,
         artifact_hash: `sha256:${'1'.repeat(64)}`,
         namespace,
         deleted_at: toTimestamp(sentMs),
@@ -119,29 +137,31 @@ export function outsiders(shared: Shared) {
         request_digest: readSignature(request, body, sentMs).digest,
         registry_did: registry.did,
       },
+      ...claimed,
     })
     return { receipt, request }
   }
+
+  const updated_at = toTimestamp(Date.now())
+  const active = ({ artifact }) => ({
+    id: artifact.id,
+    content_hash: artifact.provenance.content_hash,
+    updated_at,
+    status: 'active',
+    artifact,
+  })
+  const deleted = (id: string, deletion?: object) => ({
+    id,
+    content_hash: `sha256:${'1'.repeat(64)}`,
+    updated_at,
+    status: 'deleted',
+    deletion,
+  })
 
   test("a peer is believed in nothing, and the publisher's own copy is preferred", async () => {
     const { spp } = shared
     const [host, signer, registry] = ['far.example', newSigner(), newSigner()]
     await spp.setUp(signer, host)
-    const updated_at = toTimestamp(Date.now())
-    const active = ({ artifact }) => ({
-      id: artifact.id,
-      content_hash: artifact.provenance.content_hash,
-      updated_at,
-      status: 'active',
-      artifact,
-    })
-    const deleted = (id: string, deletion?: object) => ({
-      id,
-      content_hash: `sha256:${'1'.repeat(64)}`,
-      updated_at,
-      status: 'deleted',
-      deletion,
-    })
     const [sound, erased] = await Promise.all(
       ['sound', 'erased'].map((name) => signArtifact(signer, draft(host, name))),
     )
@@ -153,7 +173,7 @@ export function outsiders(shared: Shared) {
         active(await signArtifact(registry, draft(host, 'forged'))),
         deleted(id),
         deleted(id, await notice(registry, registry, host, id)),
-        deleted(id, await notice(registry, signer, host, erasedId, id)),
+        deleted(id, await notice(registry, signer, host, erasedId, { artifact_id: id })),
         deleted(erasedId, await notice(registry, signer, host, erasedId)),
         active(erased),
       ]),
@@ -175,5 +195,40 @@ export function outsiders(shared: Shared) {
     )
     await spp.client().relay(await notice(registry, signer, host, id))
     expect(await spp.ids(`namespace=${host}`)).toEqual([])
+  })
+
+  test("a peer's notice cannot put another artifact's hash in the log, nor its odd keys stop a pull", async () => {
+    const { spp, world } = shared
+    const [registry, { signer }] = [newSigner(), await spp.publisher('crony.example')]
+    const { content_hash: artifact_hash, signed } = await (await spp.publisher('victim.example')).publish('one')
+    const { report } = await peerWith(
+      serving([
+        deleted('decoy', await notice(registry, signer, 'crony.example', 'decoy', { artifact_hash })),
+        active({ artifact: { ...signed.artifact, '\0\ud800': 1 } }),
+      ]),
+      registry,
+    )
+    expect(report).toMatchObject({ refused: 2, problem: expect.stringMatching(/Unrecognized key/) })
+    expect((await world.events(artifact_hash)).at(-1)).toBe('state_reached authoritative')
+  })
+
+  test("a did:web's new key is read when a peer brings what it signed", async () => {
+    const { spp } = shared
+    const registry = newSigner()
+    const [[writer], [deleter, doomed]] = await Promise.all(
+      ['writer.example', 'deleter.example'].map(async (host) => {
+        const { id } = await (await spp.publisher(host, {}, newSigner(`did:web:${host}`))).publish('old')
+        const next = newSigner(`did:web:${host}`)
+        await spp.setUp(next, host)
+        return [next, id] as const
+      }),
+    )
+    const records = [
+      active(await signArtifact(writer, draft('writer.example', 'new'))),
+      deleted(doomed, await notice(registry, deleter, 'deleter.example', doomed)),
+    ]
+    expect((await peerWith(serving(records), registry)).report.refused).toBe(0)
+    expect(await spp.ids('namespace=writer.example')).toHaveLength(2)
+    expect(await spp.ids('namespace=deleter.example')).toEqual([])
   })
 }
