@@ -7,6 +7,7 @@ import { logRoutes } from '../../api/spp/log.ts'
 import { searchRoutes } from '../../api/spp/search.ts'
 import type { Stoppable } from '../../infra/loops.ts'
 import { openSpp } from '../../infra/spp/context.ts'
+import { exportHalt } from '../../infra/spp/metrics.ts'
 import { puller, pusher, retrier } from '../../processors/spp/federator.ts'
 import { harvester } from '../../processors/spp/harvester.ts'
 import { sealer } from '../../processors/spp/sealer.ts'
@@ -16,6 +17,7 @@ import type { AnyProcessor } from '../../streams/processor.ts'
 
 export function wireSpp(deps: ApiDeps): Stoppable & { routes: Route[]; stages(): AnyProcessor[] } {
   const spp = openSpp(deps)
+  exportHalt(deps.metrics.registry, deps.database)
   return {
     routes: [searchRoutes, artifactRoutes, claimRoutes, harvestRoutes, logRoutes].flatMap((make) => make(spp)),
     stages: () => [watcher, settler, harvester, puller, retrier, pusher, sealer, sweeper].map((make) => make(spp)),

@@ -83,3 +83,8 @@ groups:
         for: 1h
         labels: { severity: warning }
         annotations: { summary: "The signing key is a year old." }
+      - alert: AkaeonSppLogHalted
+        expr: max(akaeon_spp_log_halted) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "The SPP log is halted, and takes no change or deletion." }

@@ -36,7 +36,7 @@ test('the manual has a row for every role and every alert', () => {
 })
 
 test('the alerts use only series that a running registry exports', async (context) => {
-  const world = await createQuietWorld(context, { METRICS_PORT: '0' })
+  const world = await createQuietWorld(context, { METRICS_PORT: '0', SPP_ENABLED: 'on' })
   const { url, metricsUrl, deps } = await world.start({ roles: PIPELINE })
   const api = await world.client(url)
   await api.anchor('example.org')

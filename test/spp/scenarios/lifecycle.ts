@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { signArtifact, signOwnership } from '../../../clients/typescript/spp/index.ts'
 import { DAY } from '../../../core/time.ts'
 import { hurry } from '../../../infra/postgres/outbox.ts'
@@ -41,6 +41,7 @@ export function lifecycle(shared: Shared) {
     expect(await world.events((await publish('news/a')).content_hash)).toEqual(steps(4))
     await refused(reconstruct('states.example', 'news/a', { version: 9 }), 409)
     await refused(publish('news/a', { title: 'The same version' }), 409)
+    await refused(publish('news/b', { id: outside.id }), 403)
     expect(await world.events((await publish('news/a', { version: 2 })).content_hash)).toEqual([
       'updated authoritative',
     ])
@@ -149,6 +150,8 @@ export function lifecycle(shared: Shared) {
       'unverified authoritative',
       'signed_again authoritative',
     ])
+    // As in a large namespace, which is settled a batch at a time.
+    await world.sql`update spp_artifacts set verified = true where id = ${forged.id}`
     await next.publish('forged', { title: 'The real one' })
     expect((await spp.ids(`namespace=${host}`)).sort()).toEqual([forged.id, own.id])
     await refused(spp.publisher(host, {}, old.signer), 403)
@@ -166,7 +169,7 @@ export function lifecycle(shared: Shared) {
   })
 
   test('ownership needs whole shares, every issuer, and the publisher', async () => {
-    const { spp } = shared
+    const { spp, world } = shared
     const { signer, client, publish } = await spp.publisher('owned.example')
     const [{ id, content_hash }, other] = [await publish('one'), newSigner()]
     const statement = (share_bp: number) => ({
@@ -184,7 +187,10 @@ export function lifecycle(shared: Shared) {
     await refused(client.recordOwnership(await byBoth(5999)), 422)
     await refused(client.recordOwnership(await signOwnership(signer, statement(6000))), 422)
     await refused((await spp.publisher('not-owner.example', {}, other)).client.recordOwnership(await byBoth(6000)), 403)
+    const modified = async () => (await world.sql`select last_change from spp_log`)[0].last_change
+    const before = await modified()
     await client.recordOwnership(await byBoth(6000))
+    expect(await modified()).toBeGreaterThan(before)
     expect((await spp.call(`/v1/ownership?artifact_hash=${content_hash}`)).body.items).toEqual([await byBoth(6000)])
     await client.delete(id)
     expectProblem(await spp.call(`/v1/ownership?artifact_hash=${content_hash}`), 404, /no such/)
@@ -216,5 +222,15 @@ export function lifecycle(shared: Shared) {
     ])
     expect(await spp.ids('topic=meeting')).toHaveLength(2)
     expect(await spp.ids('topic=meeting&exclude_opted_out=true')).toEqual([free.id])
+  })
+
+  test('a halted log shows in the metrics', async () => {
+    const { spp, world } = shared
+    const gauge = async () =>
+      /^akaeon_spp_log_halted (.*)/m.exec(await spp.registry.deps.metrics.registry.metrics())?.[1]
+    expect(await gauge()).toBe('0')
+    await world.sql`update spp_log set halted = 'for this test'`
+    onTestFinished(async () => void (await world.sql`update spp_log set halted = null`))
+    await until('the gauge', async () => (await gauge()) === '1')
   })
 }
