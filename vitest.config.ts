@@ -1,6 +1,7 @@
 import { defineConfig } from 'vitest/config'
 
-const shared = { testTimeout: 120_000, hookTimeout: 120_000, globalSetup: ['test/support/global-setup.ts'] }
+// These only turn a hang into a failure, so they leave room for a busy machine.
+const shared = { testTimeout: 300_000, hookTimeout: 300_000, globalSetup: ['test/support/global-setup.ts'] }
 
 export default defineConfig({
   test: {

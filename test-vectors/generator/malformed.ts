@@ -37,6 +37,7 @@ export async function malformedCases(scene: Scene): Promise<void> {
     'a repeated key, escaped': adding('"\\u0064omain":"example.com"'),
     'a repeated key in an unknown field': adding('"extra":[{"a":1,"a":1}]'),
     'nesting 33 deep': nested(33),
+    'half a surrogate pair': JSON.stringify(edited(bundle, { 'canonical_record.app': '\ud800' })),
     'two shapes at once': adding('"results":[]'),
     'a required key in another case': text.replace('"lookup_at"', '"Lookup_At"'),
   })) {
@@ -70,7 +71,6 @@ export async function malformedCases(scene: Scene): Promise<void> {
   for (const [name, changes] of Object.entries({
     'an unknown field in a record': { 'canonical_record.extra': 1 },
     "a withdrawal's field in an opt-out": { 'canonical_record.withdrawn_at': empty.lookup_at },
-    'half a surrogate pair': { 'canonical_record.app': '\ud800' },
     'an unknown policy': { 'canonical_record.policy': 'no-indexing' },
     'an unknown status': { status: 'pending_anchor' },
     'a missing count': { 'merkle_inclusion.leaf_index': undefined },

@@ -3,14 +3,12 @@ import { execFile } from 'node:child_process'
 import { readdir, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { expect, test, vi } from 'vitest'
+import { expect, test } from 'vitest'
 import { createClient } from '../support/client.ts'
 import { akaeon, ROOT, spawnAkaeon } from '../support/command.ts'
 import { createRunningWorld, scratchFolder } from '../support/world.ts'
 import { clientEnv, jsonLines } from '../toolkit/support.ts'
 import { checkpointOf } from '../transparency/support.ts'
-
-vi.setConfig({ testTimeout: 400_000 })
 
 const run = async (cwd: string, [file, ...args]: string[], env = {}) =>
   (await promisify(execFile)(file, args, { cwd, env: { ...process.env, ...env } })).stdout

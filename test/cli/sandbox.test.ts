@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process'
 import { mkdir, readdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { expect, inject, test, vi } from 'vitest'
+import { expect, inject, test } from 'vitest'
 import { akaeon, spawnAkaeon } from '../support/command.ts'
 import { until } from '../support/wait.ts'
 import { scratchFolder } from '../support/world.ts'
@@ -10,8 +10,6 @@ import { descendantsOf, spawnSandbox, stillRunning } from './sandbox-process.ts'
 
 const FIELDS =
   'url publisher_token lab_token webhook_secret public_key gateway_url nats_url database_url feed_url'.split(' ')
-
-vi.setConfig({ testTimeout: 240_000 })
 
 /** Spares the seconds that a new RSA key takes. The sandboxes in test/ci make their own. */
 async function withWallet(folder: string) {

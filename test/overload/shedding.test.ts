@@ -1,4 +1,6 @@
 // A table that is locked stands in for a database that cannot keep up.
+import { type ClientRequest, request as httpRequest } from 'node:http'
+import { json } from 'node:stream/consumers'
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
 import { MAX_BODY_BYTES_IN_HAND, MAX_REQUESTS } from '../../api/capacity.ts'
 import type { Client } from '../support/client.ts'
@@ -26,7 +28,7 @@ const outcome = ({ status, body, headers }: Reply) =>
   status === 503 ? `503 ${body.degraded_components}, retry after ${headers.get('retry-after')}` : String(status)
 
 let world: World
-let api: Client
+let api: Awaited<ReturnType<World['client']>>
 beforeAll(async () => {
   world = await createWorld({ env: { MAX_BACKLOG: '5' } })
   api = await world.client((await world.start({ roles: ['api'] })).url)
@@ -65,11 +67,28 @@ test('100 callers at a time are never refused, and free their places', async () 
 })
 
 test('large bodies have a limit of their own, which crowds out no small one', async () => {
-  const release = await holdLookups()
-  const { shedInAll } = await overfill(MAX_BODY_BYTES_IN_HAND / 2 ** 20, () => api.bulk(['example.org']))
-  const small = api.publisher('/v1/optouts', { json: {} })
-  await release()
-  expect(outcome(await small)).toBe('400')
+  const sending: ClientRequest[] = []
+  const body = '{"domains":["example.org"]}'
+  const headers = { authorization: `Bearer ${api.accounts.lab.token}`, 'content-length': body.length }
+  const withBodyHeldBack = () =>
+    new Promise<Reply>((resolve, reject) => {
+      const request = httpRequest(
+        `${api.url}/v1/lookup/bulk`,
+        { method: 'POST', headers, agent: false },
+        async (reply) => {
+          resolve({
+            status: reply.statusCode,
+            headers: new Headers(Object(reply.headers)),
+            body: await json(reply),
+          } as Reply)
+        },
+      )
+      request.on('error', reject).flushHeaders()
+      sending.push(request)
+    })
+  const { shedInAll } = await overfill(MAX_BODY_BYTES_IN_HAND / 2 ** 20, withBodyHeldBack)
+  expect(outcome(await api.publisher('/v1/optouts', { json: {} }))).toBe('400')
+  for (const request of sending) request.end(body)
   expect(await shedInAll()).toBe(EXTRA)
   await recovers()
 })

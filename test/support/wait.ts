@@ -1,7 +1,7 @@
 import { sleep } from '../../infra/loops.ts'
 
 /** Polls until `probe` gives something truthy. The deadline only turns a hang into a message. */
-export async function until<T>(what: string, probe: () => T | Promise<T>, patienceMs = 90_000) {
+export async function until<T>(what: string, probe: () => T | Promise<T>, patienceMs = 180_000) {
   for (const deadline = Date.now() + patienceMs; Date.now() < deadline; await sleep(50)) {
     const value = await probe()
     if (value) return value as Exclude<NonNullable<T>, false>

@@ -1,14 +1,11 @@
 // A world whose anchorer is a process of its own, so that it can be restarted with other settings.
-import { expect, type TestContext, vi } from 'vitest'
+import { expect, type TestContext } from 'vitest'
 import type { Registry } from '../../../cli/registry.ts'
 import type { Role } from '../../../cli/role-names.ts'
 import { inTransaction, type Transaction } from '../../../infra/postgres/client.ts'
 import type { Environment } from '../../../infra/settings/reader.ts'
 import { until } from '../../support/wait.ts'
 import { createWorld } from '../../support/world.ts'
-
-// These tests run side by side, so on a busy machine each lasts as long as all of them.
-vi.setConfig({ testTimeout: 300_000 })
 
 /** Named one by one: a role that anchors documents of its own would change what these tests count. */
 export const PIPELINE: Role[] = [
