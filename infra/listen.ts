@@ -11,6 +11,9 @@ export type Listener = Stoppable & { url: string; port: number }
 /** Each can hold a request's headers before any handler sees it. One more is closed unanswered. */
 const MAX_CONNECTIONS = 16_384
 
+/** Room for the longest values that the schemas allow, percent-encoded, so that the API can say what is wrong. */
+const MAX_HEADER_BYTES = 128 * 1024
+
 const explain = (error: unknown, host: string, port: number): string =>
   ({
     EADDRINUSE: `port ${port} on ${host} is in use: stop what holds it, or choose another port`,
@@ -21,7 +24,12 @@ const explain = (error: unknown, host: string, port: number): string =>
 export async function listen(handler: Handler, host: string, port: number, drainMs = 10 * SECOND): Promise<Listener> {
   const server = createAdaptorServer({
     fetch: (request, env) => handler(request, env as HttpBindings),
-    serverOptions: { headersTimeout: 10 * SECOND, requestTimeout: 30 * SECOND, keepAliveTimeout: 65 * SECOND },
+    serverOptions: {
+      maxHeaderSize: MAX_HEADER_BYTES,
+      headersTimeout: 10 * SECOND,
+      requestTimeout: 30 * SECOND,
+      keepAliveTimeout: 65 * SECOND,
+    },
   }) as Server
   server.maxConnections = MAX_CONNECTIONS
   await new Promise<void>((resolve, reject) => {

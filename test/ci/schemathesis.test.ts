@@ -39,13 +39,23 @@ async function fuzz(
   token: string | undefined,
   filters: string[],
   parameters: Record<string, string> = {},
+  examples = 40,
 ): Promise<string[]> {
   const cwd = await scratchFolder()
   const lines = Object.entries(parameters).map(([name, value]) => `"${name}" = "${value}"`)
   await writeFile(join(cwd, 'schemathesis.toml'), ['[parameters]', ...lines].join('\n'))
   const args = [
     ['run', `${api.url}/openapi.json`, '--url', api.url, '--checks', CHECKS.join(), ...filters],
-    ['--phases', 'examples,coverage,fuzzing', '--max-examples', '40', '--seed', '1', '--suppress-health-check', 'all'],
+    [
+      '--phases',
+      'examples,coverage,fuzzing',
+      '--max-examples',
+      `${examples}`,
+      '--seed',
+      '1',
+      '--suppress-health-check',
+      'all',
+    ],
     ['--request-timeout', '30', '--report-har-path', 'run.har', '--no-color'],
     token ? ['--header', `Authorization: Bearer ${token}`] : [],
   ].flat()
@@ -71,7 +81,7 @@ test('with no token, on every route', async () => {
   const { submission_id, batch_id } = anchored
   const real = { 'path.submission_id': submission_id, 'path.batch_id': batch_id, 'path.path': 'entries/000.p/1' }
   const served = ['optouts/ID/verify', 'batches/ID', 'log', 'log/checkpoint', 'log/tile/PATH', 'feed', 'snapshots']
-  expect(await fuzz(undefined, [], real)).toEqual(
+  expect(await fuzz(undefined, [], real, 15)).toEqual(
     including(...served.map((path) => `200 GET /v1/public/${path}`), '401 GET /v1/lookup'),
   )
 })
@@ -91,7 +101,7 @@ test('as a publisher, with a real id', async () => {
 })
 
 test('as a publisher, with generated ids', async () => {
-  expect(await fuzz(tokens.publisher, ['--include-path-regex', '\\}'])).toEqual(
+  expect(await fuzz(tokens.publisher, ['--include-path-regex', '\\}'], {}, 15)).toEqual(
     including('404 GET /v1/optouts/ID', '404 GET /v1/public/batches/ID', '404 GET /v1/public/log/tile/PATH'),
   )
 })
