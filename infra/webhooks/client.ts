@@ -65,7 +65,10 @@ export function createGuardedClient({ reach, timeoutMs, ca, resolve }: Options):
     get: (url, headers, maxBytes) =>
       inTime(async (signal) => {
         const reply = await request(url, { headers, dispatcher, signal })
-        return { status: reply.statusCode, body: await readLimited(reply.body, maxBytes) }
+        if (reply.statusCode === 200) return { status: 200, body: await readLimited(reply.body, maxBytes) }
+        // Unread, so that a large error page is an outage and not a file that is too large.
+        reply.body.on('error', () => undefined).destroy()
+        return { status: reply.statusCode, body: new Uint8Array() }
       }),
     close: () => dispatcher.destroy(),
   }

@@ -1,5 +1,6 @@
 // Only the pure functions see other addresses. The client is given no address but that of the test's own server.
 import { expect, onTestFinished, test } from 'vitest'
+import { listen } from '../../infra/listen.ts'
 import { createGuardedClient } from '../../infra/webhooks/client.ts'
 import { classifyAddress, type Reach, webhookUrlProblem } from '../../infra/webhooks/guard.ts'
 import { createSlots } from '../../infra/webhooks/slots.ts'
@@ -75,4 +76,16 @@ test("the dead endpoints of a hundred accounts do not fill a notifier's 4,096 pl
   }
   expect(await inSlot('another', 'https://alive.example/', async () => 'sent')).toBe('sent')
   expect(20_000 - turnedAway).toBe(2048)
+})
+
+test('the size limit is for a file, and an error page of any size gives its status', async () => {
+  const server = await listen(
+    (request) => new Response('x'.repeat(1000), { status: Number(request.url.slice(-3)) }),
+    '127.0.0.1',
+    0,
+  )
+  const client = createGuardedClient({ reach: 'loopback', timeoutMs: 30_000 })
+  onTestFinished(() => client.close().then(server.stop))
+  await expect(client.get(`${server.url}/200`, {}, 10)).rejects.toThrow('larger than 10 bytes')
+  expect((await client.get(`${server.url}/503`, {}, 10)).status).toBe(503)
 })
