@@ -3,7 +3,7 @@ import { createPublicApi } from '../api/app.ts'
 import type { PublicDeps } from '../api/route.ts'
 import { createContext } from '../core/verify/context.ts'
 import { Finding, undetermined } from '../core/verify/report.ts'
-import { describeError, OperatorError } from '../infra/errors.ts'
+import { OperatorError } from '../infra/errors.ts'
 import { createEvidence } from '../infra/evidence.ts'
 import { listen } from '../infra/listen.ts'
 import type { Log } from '../infra/log.ts'
@@ -19,7 +19,8 @@ import { advanceWatermark, tickWatermark } from '../infra/postgres/watermark.ts'
 import { type Follower, follow } from '../infra/replica/follow.ts'
 import type { ListenerSettings } from '../infra/settings/settings.ts'
 import { openFeed } from './feeds.ts'
-import { problemsOf, starting } from './registry.ts'
+import { problemsOf, starting } from './readiness.ts'
+import { describeRefusal } from './report.ts'
 import type { OnlineTrust } from './trust.ts'
 
 export type MirrorOptions = {
@@ -49,10 +50,6 @@ export async function openCopy(resources: Resources, { from, trust, log, databas
   }
   return { database, sync }
 }
-
-/** With its code, where a check failed. */
-export const describeRefusal = (error: unknown): string =>
-  error instanceof Finding ? `${error.code}: ${error.message}` : describeError(error)
 
 export type Mirror = Stoppable & { url: string; database: Database }
 

@@ -3,28 +3,23 @@ import type { Hono } from 'hono'
 import { createApi } from '../api/app.ts'
 import { createOperationsApp } from '../api/operations.ts'
 import type { ApiDeps } from '../api/route.ts'
-import { SECOND } from '../core/time.ts'
 import { createEvidence } from '../infra/evidence.ts'
 import { softwareCustody } from '../infra/keys/custody.ts'
 import { createKeyring, ensureSigningKey } from '../infra/keys/keyring.ts'
 import { createVault } from '../infra/keys/vault.ts'
-import { type Handler, listen } from '../infra/listen.ts'
+import { listen } from '../infra/listen.ts'
 import type { Log } from '../infra/log.ts'
-import { type Resources, type Stoppable, sleep, together, withResources } from '../infra/loops.ts'
+import { type Resources, type Stoppable, together, withResources } from '../infra/loops.ts'
 import { createMetrics } from '../infra/metrics.ts'
-import { type Database, databaseNow, inTransaction } from '../infra/postgres/client.ts'
+import { inTransaction } from '../infra/postgres/client.ts'
 import { claimDatabase, openDatabase } from '../infra/postgres/migrate.ts'
-import {
-  advanceWatermark,
-  MAX_WATERMARK_LAG_SECONDS,
-  readWatermark,
-  tickWatermark,
-} from '../infra/postgres/watermark.ts'
+import { advanceWatermark, tickWatermark } from '../infra/postgres/watermark.ts'
 import { catchUpFor, keepCaughtUp } from '../infra/replica/catch-up.ts'
 import type { Settings } from '../infra/settings/settings.ts'
-import { type Bus, connectNats, isConnected } from '../streams/connection.ts'
+import { connectNats } from '../streams/connection.ts'
 import { runReconciler, runRelay } from '../streams/relay.ts'
 import { startProcessor } from '../streams/runner.ts'
+import { problemsOf, starting } from './readiness.ts'
 import type { Role } from './role-names.ts'
 import { createUploader, stagesOf } from './roles.ts'
 
@@ -41,30 +36,6 @@ export type RegistryOptions = {
 }
 
 export type Registry = Stoppable & Servers & { deps: ApiDeps; url?: string; metricsUrl?: string; publicKey: string }
-
-export const starting: Handler = () =>
-  Response.json(
-    { error: { code: 'REGISTRY_DEGRADED', message: 'the registry is starting' } },
-    { status: 503, headers: { 'Retry-After': '1' } },
-  )
-
-/** Probes share a check that is under way, so that they cannot pile up behind a silent database. */
-const checks = new WeakMap<Database, Promise<string[]>>()
-
-export async function problemsOf(database: Database, bus?: Bus): Promise<string[]> {
-  const checkDatabase = async (): Promise<string[]> => {
-    const lagMs = (await databaseNow(database)) - Date.parse(await readWatermark(database))
-    return lagMs > MAX_WATERMARK_LAG_SECONDS * SECOND ? ['the watermark is stale'] : []
-  }
-  const silent = ['the database is not answering']
-  const check = checks.get(database) ?? checkDatabase().finally(() => checks.delete(database))
-  checks.set(database, check)
-  const [postgres, nats] = await Promise.all([
-    Promise.race([check.catch(() => silent), sleep(2 * SECOND).then(() => silent)]),
-    bus ? isConnected(bus) : true,
-  ])
-  return nats ? postgres : [...postgres, 'NATS is not answering']
-}
 
 export const startRegistry = (options: RegistryOptions): Promise<Registry> =>
   withResources(async (resources) => {

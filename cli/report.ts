@@ -1,4 +1,5 @@
-import type { Report, Verdict } from '../core/verify/report.ts'
+import { Finding, type Report, type Verdict } from '../core/verify/report.ts'
+import { describeError } from '../infra/errors.ts'
 import { plain } from './output.ts'
 
 const MARKS: Record<Verdict, string> = { valid: 'ok  ', invalid: 'FAIL', undetermined: '??  ' }
@@ -11,3 +12,7 @@ export function reportLines({ verdict, code, checks }: Report): string[] {
   ])
   return [...lines, code ? `${verdict}: ${code}` : verdict].map(plain)
 }
+
+/** With its code, where a check failed. */
+export const describeRefusal = (error: unknown): string =>
+  error instanceof Finding ? `${error.code}: ${error.message}` : describeError(error)

@@ -13,15 +13,9 @@ import type { Timestamp } from '../../schemas/primitives.ts'
 import type { BatchPayload, Realm } from '../../schemas/records.ts'
 import { OperatorError } from '../errors.ts'
 import { findBatch, markArchived } from '../postgres/batches.ts'
+import { passOver, scannedHeight, type Unsettled, unsettledTransactions } from '../postgres/catch-up.ts'
 import { type Database, databaseNow } from '../postgres/client.ts'
-import {
-  halfImportedBatches,
-  knownDocument,
-  passOver,
-  scannedHeight,
-  type Unsettled,
-  unsettledTransactions,
-} from '../postgres/imports.ts'
+import { halfImportedBatches, knownDocument } from '../postgres/imports.ts'
 import { at, type Follower, isDispensable } from './follow.ts'
 import { importDocument, importRun } from './importer.ts'
 

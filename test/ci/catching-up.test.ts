@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import { expect, type TestContext, test } from 'vitest'
 import { ROLES } from '../../cli/role-names.ts'
-import { behindReason } from '../../infra/postgres/imports.ts'
+import { behindReason } from '../../infra/postgres/catch-up.ts'
 import { isCaughtUp } from '../../infra/postgres/watermark.ts'
 import { startGateway } from '../../infra/sandbox/gateway/gateway.ts'
 import type { Environment } from '../../infra/settings/reader.ts'
