@@ -8,7 +8,7 @@ import { softwareCustody } from '../infra/keys/custody.ts'
 import { createKeyring, ensureSigningKey, type Keyring } from '../infra/keys/keyring.ts'
 import { createVault, type Vault } from '../infra/keys/vault.ts'
 import { createLog } from '../infra/log.ts'
-import { type Resources, withResources } from '../infra/loops.ts'
+import { type Resources, usingResources } from '../infra/loops.ts'
 import { type Database, inTransaction } from '../infra/postgres/client.ts'
 import { openDatabase, storedRealm } from '../infra/postgres/migrate.ts'
 import { loadEnvironment } from '../infra/settings/file.ts'
@@ -26,7 +26,6 @@ export type Deployment = {
   database: Database
   realm: Realm
   natsUrl: string | undefined
-  env: Environment
   /** Reads the master key, and checks it against the stored keys before anything is sealed with it. */
   unlock(): Promise<Secrets>
 }
@@ -61,7 +60,7 @@ export async function withDeployment<T>(target: Target, work: (deployment: Deplo
   const env = await loadEnvironment(target.settings)
   const given = target.data ? {} : serverUrls(env)
   const folder = given.databaseUrl ? undefined : dataFolder(target.data)
-  const { result, stop } = await withResources(async (resources) => {
+  return usingResources(async (resources) => {
     const servers = folder ? await serversIn(resources, folder) : (given as Servers)
     const { database } = resources.add(await openDatabase(servers.databaseUrl))
     const realm = await storedRealm(database)
@@ -76,8 +75,6 @@ export async function withDeployment<T>(target: Target, work: (deployment: Deplo
       await inTransaction(database, (tx) => ensureSigningKey(tx, keyring))
       return { database, realm: realm as Realm, vault, keyring }
     }
-    return { result: await work({ database, realm, natsUrl: servers.natsUrl ?? given.natsUrl, env, unlock }) }
+    return work({ database, realm, natsUrl: servers.natsUrl ?? given.natsUrl, unlock })
   })
-  await stop()
-  return result
 }

@@ -9,3 +9,10 @@ export function describeError(error: unknown): string {
   if (error instanceof TypeError && error.cause) return describeError(error.cause)
   return error.message || errorCode(error) || error.name
 }
+
+/** For `catch`: throws an OperatorError that says what failed, and then why. */
+export const failWith =
+  (what: string) =>
+  (error: unknown): never => {
+    throw new OperatorError(`${what}: ${describeError(error)}`)
+  }

@@ -1,4 +1,4 @@
-// Every outgoing HTTP call goes through here, so each has a deadline and a size limit.
+// Calls to hosts that the operator named, each with a deadline and a size limit. For strangers': webhooks/client.ts.
 import { concat } from '../core/bytes.ts'
 import { SECOND } from '../core/time.ts'
 import { describeError } from './errors.ts'

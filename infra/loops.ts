@@ -66,6 +66,13 @@ export async function withResources<T extends object>(
   }
 }
 
+/** The same for work that ends by itself: what it opened is stopped as soon as it has. */
+export async function usingResources<T>(work: (resources: Resources) => Promise<T>): Promise<T> {
+  const { result, stop } = await withResources(async (resources) => ({ result: await work(resources) }))
+  await stop()
+  return result
+}
+
 export const together = (parts: Stoppable[]): Stoppable => ({
   stop: async () => void (await Promise.all(parts.map((part) => part.stop()))),
 })

@@ -1,9 +1,7 @@
 // What the registry anchors about its log. These are permanent, so they refuse unknown fields.
 import { z } from 'zod'
 import { arweaveId, count, id, sha256Hex, signatureBytes, timestamp } from './primitives.ts'
-import { realmFields, registrySignature } from './records.ts'
-
-const statement = { version: z.literal(1), issued_at: timestamp, registry_signature: registrySignature, ...realmFields }
+import { statementFields } from './statements.ts'
 
 export const loggedBatch = z.strictObject({
   batch_id: id,
@@ -17,7 +15,7 @@ export type LoggedBatch = z.infer<typeof loggedBatch>
 
 export const checkpoint = z
   .strictObject({
-    ...statement,
+    ...statementFields,
     type: z.literal('registry_checkpoint'),
     sequence: count.min(1),
     previous: z.strictObject({ sha256: sha256Hex, arweave_tx_id: arweaveId }).nullable(),
@@ -36,7 +34,7 @@ export type Checkpoint = z.infer<typeof checkpoint>
 
 export const snapshot = z
   .strictObject({
-    ...statement,
+    ...statementFields,
     type: z.literal('registry_snapshot'),
     as_of: timestamp.describe('Midnight UTC.'),
     batch_count: count,

@@ -3,12 +3,18 @@ import { z } from 'zod'
 import { arweaveId, base64url, count, id, sha256Hex, timestamp } from './primitives.ts'
 import { realmFields, registrySignature } from './records.ts'
 
-const statement = { version: z.literal(1), issued_at: timestamp, registry_signature: registrySignature, ...realmFields }
+/** What every statement has, beside its type. */
+export const statementFields = {
+  version: z.literal(1),
+  issued_at: timestamp,
+  registry_signature: registrySignature,
+  ...realmFields,
+}
 
 export const MAX_LISTED_MISMATCHES = 100
 
 export const auditReport = z.strictObject({
-  ...statement,
+  ...statementFields,
   type: z.literal('audit_report'),
   /** The batches that became visible from `period_start` up to, but without, `period_end`. */
   period_start: timestamp,
@@ -32,7 +38,7 @@ export type DeclaredBatch = z.infer<typeof declaredBatch>
 
 /** Lists every batch there ever was, in as many parts as the payload cap requires. */
 export const windDownDeclaration = z.strictObject({
-  ...statement,
+  ...statementFields,
   type: z.literal('registry_wind_down'),
   part: count.min(1),
   parts: count.min(1),
@@ -45,7 +51,7 @@ export type WindDownDeclaration = z.infer<typeof windDownDeclaration>
  * statement, and need know nothing of that log.
  */
 export const companionHead = z.strictObject({
-  ...statement,
+  ...statementFields,
   type: z.literal('companion_log_head'),
   log: z.string().regex(/^[a-z][a-z0-9-]{0,31}$/),
   /** Goes up when an operator gives up entries that were lost. Only heads of one epoch need be consistent. */

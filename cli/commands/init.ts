@@ -3,11 +3,11 @@ import { dirname, join, resolve } from 'node:path'
 import { newWalletJson, parseWallet } from '../../infra/arweave/wallet.ts'
 import { APP, LIVE_NETWORK } from '../../infra/brand.ts'
 import { keptSecret, writeAtomically } from '../../infra/embedded/files.ts'
-import { describeError, OperatorError } from '../../infra/errors.ts'
+import { failWith, OperatorError } from '../../infra/errors.ts'
 import { softwareCustody } from '../../infra/keys/custody.ts'
 import { createKeyring, ensureSigningKey } from '../../infra/keys/keyring.ts'
 import { createVault, newMasterKey } from '../../infra/keys/vault.ts'
-import { withResources } from '../../infra/loops.ts'
+import { usingResources } from '../../infra/loops.ts'
 import { inTransaction } from '../../infra/postgres/client.ts'
 import { allKeys } from '../../infra/postgres/keys.ts'
 import { claimDatabase, openDatabase } from '../../infra/postgres/migrate.ts'
@@ -54,7 +54,7 @@ export async function init(target: Target & { network?: string }): Promise<void>
   const realm = { app: APP, network: reader.read('NETWORK', network, LIVE_NETWORK) }
   reader.finish()
 
-  const { stop } = await withResources(async (resources) => {
+  await usingResources(async (resources) => {
     const { databaseUrl } = serverUrls(process.env)
     const url = databaseUrl ?? (await serversIn(resources, target.data ?? SERVE_FOLDER)).databaseUrl
     const { database } = resources.add(await openDatabase(url))
@@ -62,9 +62,7 @@ export async function init(target: Target & { network?: string }): Promise<void>
 
     // The files come first. After a crash here, `akaeon serve` makes the key; the other order would lose it.
     const [masterKey, walletFile] = [newMasterKey(), join(dirname(file), WALLET_FILE)]
-    const cannotWrite = (error: unknown): never => {
-      throw new OperatorError(`cannot write to ${dirname(file)}: ${describeError(error)}`)
-    }
+    const cannotWrite = failWith(`cannot write to ${dirname(file)}`)
     const wallet = parseWallet(await keptSecret(walletFile, newWalletJson).catch(cannotWrite))
     if (!wallet) throw new OperatorError(`${walletFile} exists, and is not an Arweave wallet`)
     await writeAtomically(file, settingsText(realm.network, masterKey, databaseUrl)).catch(cannotWrite)
@@ -80,7 +78,5 @@ export async function init(target: Target & { network?: string }): Promise<void>
       wallet_file: walletFile,
     }
     show(made, target, advice(target))
-    return {}
   })
-  await stop()
 }

@@ -1,7 +1,7 @@
 import { utf8 } from '../../core/bytes.ts'
 import { newWalletJson, parseWallet } from '../../infra/arweave/wallet.ts'
 import { keptSecret, readIfPresent, writeAtomically } from '../../infra/embedded/files.ts'
-import { describeError, OperatorError } from '../../infra/errors.ts'
+import { failWith, OperatorError } from '../../infra/errors.ts'
 import { readCatalogs } from '../../infra/governance/documents.ts'
 import * as changes from '../../infra/governance/rotation.ts'
 import { backUpKeys, parseKeyBackup } from '../../infra/keys/backup.ts'
@@ -34,9 +34,7 @@ export const list = (options: Target): Promise<void> =>
 
 /** The address of the wallet in a file, which is made first if it does not exist. */
 async function walletAt(path: string): Promise<string> {
-  const text = await keptSecret(path, newWalletJson).catch((error) => {
-    throw new OperatorError(`cannot use ${path}: ${describeError(error)}`)
-  })
+  const text = await keptSecret(path, newWalletJson).catch(failWith(`cannot use ${path}`))
   const wallet = parseWallet(text.replace(/^\uFEFF/, ''))
   if (!wallet) throw new OperatorError(`${path} is not an Arweave wallet`)
   return wallet.address
@@ -81,9 +79,7 @@ function requireReplaceable(file: string, text: string | undefined, ownKeys: str
 
 export const backup = (file: string, options: Target): Promise<void> =>
   withDeployment(options, async ({ database }) => {
-    const cannotWrite = (error: unknown): never => {
-      throw new OperatorError(`cannot write ${file}: ${describeError(error)}`)
-    }
+    const cannotWrite = failWith(`cannot write ${file}`)
     const ownKeys = (await allKeys(database)).map(({ public_key }) => public_key)
     requireReplaceable(file, await readIfPresent(file).catch(cannotWrite), ownKeys)
     const kept = await backUpKeys(database)

@@ -1,7 +1,7 @@
 import { holdDataFolder } from '../../infra/embedded/data-folder.ts'
 import { OperatorError } from '../../infra/errors.ts'
 import { createLog } from '../../infra/log.ts'
-import { withResources } from '../../infra/loops.ts'
+import { usingResources } from '../../infra/loops.ts'
 import { createReader } from '../../infra/settings/reader.ts'
 import { readListener } from '../../infra/settings/settings.ts'
 import { durationArgument } from '../arguments.ts'
@@ -17,11 +17,10 @@ import { onlineTrust, type TrustOptions } from '../trust.ts'
 type Options = TrustOptions & { from: string; data?: string; port?: string; interval: string; once?: boolean }
 
 async function copyOnce(options: MirrorOptions): Promise<void> {
-  const { position, stop } = await withResources(async (resources) => {
+  const position = await usingResources(async (resources) => {
     const { sync } = await openCopy(resources, options)
-    return { position: await sync().catch((error) => Promise.reject(new OperatorError(describeRefusal(error)))) }
+    return sync().catch((error) => Promise.reject(new OperatorError(describeRefusal(error))))
   })
-  await stop()
   print(`The feed is verified and copied up to position ${position}.`)
 }
 

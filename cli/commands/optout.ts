@@ -7,7 +7,7 @@ import {
 } from '../../clients/typescript/index.ts'
 import { parseDomainOrUrl } from '../../core/domain.ts'
 import { writeAtomically } from '../../infra/embedded/files.ts'
-import { describeError, OperatorError } from '../../infra/errors.ts'
+import { failWith, OperatorError } from '../../infra/errors.ts'
 import { id as idSchema } from '../../schemas/primitives.ts'
 import type { Policy, Scope } from '../../schemas/records.ts'
 import { durationArgument } from '../arguments.ts'
@@ -61,11 +61,9 @@ async function saveReceipt({ client }: Session, id: string, options: Following):
   const { bundle, text } = await client.bundle(id)
   const { domain, type } = bundle.canonical_record
   const receipt = options.receipt ?? `${domain}-${id}.json`
-  await writeAtomically(receipt, text, 0o644).catch((error) => {
-    throw new OperatorError(
-      `${id} is anchored, but its receipt cannot be written to ${receipt}: ${describeError(error)}`,
-    )
-  })
+  await writeAtomically(receipt, text, 0o644).catch(
+    failWith(`${id} is anchored, but its receipt cannot be written to ${receipt}`),
+  )
   const report = options.key && (await createVerifier({ ...options, key: options.key }).verify(JSON.parse(text)))
   const verified = report ? [report.verdict, report.code].filter(Boolean).join(': ') : 'not checked: no key was given'
   const { arweave_tx_id, arweave_block_timestamp: anchored_at } = bundle.anchor

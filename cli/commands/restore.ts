@@ -3,11 +3,11 @@ import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { createContext } from '../../core/verify/context.ts'
 import { holdDataFolder } from '../../infra/embedded/data-folder.ts'
-import { describeError, OperatorError } from '../../infra/errors.ts'
+import { failWith, OperatorError } from '../../infra/errors.ts'
 import { type KeyBackup, parseKeyBackup, restoreKeys } from '../../infra/keys/backup.ts'
 import { activeKey } from '../../infra/keys/keyring.ts'
 import { createLog } from '../../infra/log.ts'
-import { type Resources, withResources } from '../../infra/loops.ts'
+import { type Resources, usingResources } from '../../infra/loops.ts'
 import { visibleBatches } from '../../infra/postgres/batches.ts'
 import { passOver } from '../../infra/postgres/catch-up.ts'
 import { inTransaction } from '../../infra/postgres/client.ts'
@@ -35,9 +35,7 @@ const NO_KEY =
   'The signing key is missing. Run this again with --keys FILE, or start the registry and replace the key with `akaeon keys rotate --compromised`.'
 
 async function readBackup(file: string): Promise<KeyBackup> {
-  const bytes = await readFile(file).catch((error) => {
-    throw new OperatorError(`cannot read ${file}: ${describeError(error)}`)
-  })
+  const bytes = await readFile(file).catch(failWith(`cannot read ${file}`))
   const backup = parseKeyBackup(bytes)
   if (!backup) throw new OperatorError(`${file} was not written by \`akaeon keys backup\``)
   return backup
@@ -103,7 +101,4 @@ async function run(resources: Resources, given: Options): Promise<void> {
   show(restored, options, can_sign ? ACCOUNTS : `${ACCOUNTS}\n${NO_KEY}`)
 }
 
-export async function restore(options: Options): Promise<void> {
-  const { stop } = await withResources((resources) => run(resources, options).then(() => ({})))
-  await stop()
-}
+export const restore = (options: Options): Promise<void> => usingResources((resources) => run(resources, options))

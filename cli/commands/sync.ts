@@ -4,7 +4,7 @@ import { syncCopy } from '../../clients/typescript/index.ts'
 import { utf8 } from '../../core/bytes.ts'
 import { renderNote } from '../../core/log/note.ts'
 import { writeAtomically } from '../../infra/embedded/files.ts'
-import { describeError, OperatorError } from '../../infra/errors.ts'
+import { failWith } from '../../infra/errors.ts'
 import { saveTo } from '../../infra/transparency/log-files.ts'
 import { durationArgument } from '../arguments.ts'
 import { readCopyFile } from '../check/judges.ts'
@@ -20,9 +20,7 @@ export async function sync(options: Options): Promise<void> {
   const progress = createProgress()
   const source = { url: registryUrl(options), key: pinnedKeys(options), gateway, network, ...patience(progress) }
   const maxCheckpointAgeMs = durationArgument('--max-age', options.maxAge)
-  const cannotWrite = (error: unknown): never => {
-    throw new OperatorError(`cannot write to ${folder}: ${describeError(error)}`)
-  }
+  const cannotWrite = failWith(`cannot write to ${folder}`)
   await mkdir(folder, { recursive: true }).catch(cannotWrite)
   const keep = options.records ? saveTo(join(folder, 'log')) : undefined
   const onProgress = (records: number, total: number): void =>

@@ -3,14 +3,14 @@ import type { z } from 'zod'
 import { decodeText, tryParseJson } from '../../core/json.ts'
 import { firstProblem } from '../../schemas/primitives.ts'
 import { errorReply } from '../../schemas/replies.ts'
-import { RegistryError, UsageError } from './errors.ts'
-import { baseUrl, type HttpOptions, type Reply, request } from './http.ts'
+import { RegistryError, UsageError, unexpected } from './errors.ts'
+import { baseUrl, type HttpOptions, type Query, queryString, type Reply, request } from './http.ts'
 
 export type ApiOptions = HttpOptions & { url: string; token?: string }
 
 export type Call = {
   method?: 'POST' | 'DELETE'
-  query?: Record<string, string | number | boolean | undefined>
+  query?: Query
   json?: unknown
   headers?: Record<string, string>
   attempts?: number
@@ -37,7 +37,6 @@ export function createApi(options: ApiOptions): Api {
   if (token && !/^[!-~]+$/.test(token)) throw new UsageError('the token holds a space or a character that no token has')
 
   return async (path, schema, { method, query = {}, json, headers, degraded, attempts = options.attempts } = {}) => {
-    const given = Object.entries(query).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]))
     const init = {
       method,
       body: JSON.stringify(json),
@@ -50,15 +49,11 @@ export function createApi(options: ApiOptions): Api {
     }
     const hasAnswer = ({ status, body }: Reply): boolean =>
       status === 503 && schema.safeParse(tryParseJson(body)).success
-    const address = `${url}${path}${given.length > 0 ? `?${new URLSearchParams(given)}` : ''}`
+    const address = url + path + queryString(query)
     const reply = await request({ ...options, attempts }, address, init, degraded === 'at_once' ? hasAnswer : undefined)
     if ((reply.status < 200 || reply.status >= 300) && !(degraded && hasAnswer(reply))) throw refusal(reply)
     const parsed = schema.safeParse(tryParseJson(reply.body))
     if (parsed.success) return { value: parsed.data, text: decodeText(reply.body) }
-    throw new RegistryError(
-      0,
-      'UNEXPECTED_REPLY',
-      `the reply to ${path} makes no sense (${firstProblem(parsed.error)})`,
-    )
+    throw unexpected(`the reply to ${path} makes no sense (${firstProblem(parsed.error)})`)
   }
 }

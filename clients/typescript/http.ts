@@ -27,6 +27,14 @@ export function baseUrl(what: string, text: string): string {
   throw new UsageError(`${what} must be an http or https URL with no credentials or query`)
 }
 
+export type Query = Record<string, string | number | boolean | undefined>
+
+/** With its "?", or empty if no value is given. */
+export function queryString(query: Query): string {
+  const given = Object.entries(query).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]))
+  return given.length > 0 ? `?${new URLSearchParams(given)}` : ''
+}
+
 export const sleep = (ms: number, signal?: AbortSignal): Promise<void> =>
   new Promise((resolve, reject) => {
     signal?.throwIfAborted()

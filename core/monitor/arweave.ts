@@ -2,7 +2,7 @@
 import type { Checkpoint } from '../../schemas/checkpoint.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import type { BatchPayload } from '../../schemas/records.ts'
-import { type Gateway, GatewayError } from '../arweave/gateway.ts'
+import type { Gateway } from '../arweave/gateway.ts'
 import { groupBy } from '../group.ts'
 import { chainProblem } from '../log/checkpoint.ts'
 import { batchMessage, statementHash } from '../messages.ts'
@@ -10,7 +10,7 @@ import { fetchJson } from '../verify/anchors.ts'
 import type { Context } from '../verify/context.ts'
 import { parseDocument, requireAuthentic } from '../verify/history.ts'
 import { Finding, invalid, undetermined } from '../verify/report.ts'
-import type { Note } from './findings.ts'
+import { asFinding, type Note } from './findings.ts'
 
 export type Mined<T> = { arweave_tx_id: string; mined_at: Timestamp; document: T }
 export type Anchored = { batches: Mined<BatchPayload>[]; checkpoints: Mined<Checkpoint>[]; otherTxIds: string[] }
@@ -44,8 +44,7 @@ export async function readAnchored(context: Context, gateway: Gateway, skip: str
     try {
       if (skipped.has(id) || !(await read(id, block.timestamp))) anchored.otherTxIds.push(id)
     } catch (error) {
-      const finding = error instanceof GatewayError ? undetermined('GATEWAY_UNAVAILABLE', error.message) : error
-      if (!(finding instanceof Finding)) throw error
+      const finding = asFinding(error)
       note(new Finding(finding.verdict, finding.code, `transaction ${id}: ${finding.message}`))
     }
   }

@@ -6,6 +6,13 @@ export type Problem = Pick<Finding, 'verdict' | 'code'> & { detail: string; evid
 
 export type Note = (finding: Finding, ...evidence: unknown[]) => void
 
+/** A gateway's failure leaves the question open. Any other error that is no Finding is thrown again. */
+export function asFinding(error: unknown): Finding {
+  if (error instanceof GatewayError) return undetermined('GATEWAY_UNAVAILABLE', error.message)
+  if (error instanceof Finding) return error
+  throw error
+}
+
 export function collectProblems(): {
   problems: Problem[]
   note: Note
@@ -17,11 +24,6 @@ export function collectProblems(): {
   return {
     problems,
     note,
-    attempt: (work) =>
-      work.catch((error) => {
-        const finding = error instanceof GatewayError ? undetermined('GATEWAY_UNAVAILABLE', error.message) : error
-        if (!(finding instanceof Finding)) throw error
-        return void note(finding)
-      }),
+    attempt: (work) => work.catch((error) => void note(asFinding(error))),
   }
 }

@@ -1,5 +1,6 @@
 // The verifier's report: its verdict, and each check.
 import { html } from 'hono/html'
+import { groupBy } from '../../../core/group.ts'
 import type { Check, CheckName, Report, Verdict } from '../../../core/verify/report.ts'
 import { badge, callout, counted, type Html, type Tone } from './words.ts'
 
@@ -49,11 +50,9 @@ export const checkList = (checks: Check[]): Html =>
     </li>`,
   )}</ul>`
 
-export function bySubject(checks: Check[]): [subject: string, checks: Check[]][] {
-  const groups = new Map<string, Check[]>()
-  for (const check of checks) if (!groups.get(check.subject)?.push(check)) groups.set(check.subject, [check])
-  return [...groups]
-}
+export const bySubject = (checks: Check[]): [subject: string, checks: Check[]][] => [
+  ...groupBy(checks, ({ subject }) => subject),
+]
 
 /** A certificate's checks: those of its own record, then those of its withdrawal. */
 export function certificateChecks({ checks }: Report): Html {

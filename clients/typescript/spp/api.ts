@@ -9,9 +9,7 @@ import { firstProblem } from '../../../schemas/primitives.ts'
 import { MAX_PAGE_BYTES, SPP_JSON, STH_JSON } from '../../../schemas/spp/fields.ts'
 import { pageOf, problem } from '../../../schemas/spp/replies.ts'
 import { RegistryError } from '../errors.ts'
-import { baseUrl, type HttpOptions, type Reply, request } from '../http.ts'
-
-export type Parameters = Record<string, string | number | boolean | undefined>
+import { baseUrl, type HttpOptions, type Query, queryString, type Reply, request } from '../http.ts'
 
 export const newNonce = (): string => toBase64url(crypto.getRandomValues(new Uint8Array(16)))
 
@@ -32,15 +30,12 @@ export function createSppApi(options: HttpOptions & { url: string }) {
   const base = baseUrl('the registry', options.url)
   const accept = `${SPP_JSON}, ${STH_JSON}, application/json`
 
-  async function get<T>(schema: z.ZodType<T>, path: string, parameters: Parameters = {}): Promise<T> {
-    const given = Object.entries(parameters).flatMap(([name, value]) =>
-      value === undefined ? [] : [[name, String(value)]],
-    )
-    const query = given.length > 0 ? `?${new URLSearchParams(given)}` : ''
-    return read(schema, await request(options, base + path + query, { headers: { accept }, maxBytes: MAX_PAGE_BYTES }))
+  async function get<T>(schema: z.ZodType<T>, path: string, parameters: Query = {}): Promise<T> {
+    const address = base + path + queryString(parameters)
+    return read(schema, await request(options, address, { headers: { accept }, maxBytes: MAX_PAGE_BYTES }))
   }
 
-  async function* list<T>(item: z.ZodType<T>, path: string, parameters: Parameters = {}): AsyncIterable<T> {
+  async function* list<T>(item: z.ZodType<T>, path: string, parameters: Query = {}): AsyncIterable<T> {
     for (let cursor: string | undefined; ; ) {
       const page = await get(pageOf(item), path, { limit: 100, ...parameters, cursor })
       yield* page.items

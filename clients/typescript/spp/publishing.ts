@@ -5,7 +5,7 @@ import { readArtifact } from '../../../core/spp/artifact.ts'
 import { artifactBytes, digestOf, ownershipBytes, type Signer, signBytes } from '../../../core/spp/canonical.ts'
 import { didKeyOf, didWebUrl } from '../../../core/spp/did.ts'
 import { conforming } from '../../../core/spp/refusal.ts'
-import { formatTxt, parseTxt, txtName } from '../../../core/spp/txt.ts'
+import { formatTxt, parseTxt, txtName, wellKnownUrl } from '../../../core/spp/txt.ts'
 import { toTimestamp } from '../../../core/time.ts'
 import type { Artifact } from '../../../schemas/spp/artifact.ts'
 import { jwk, rawKey } from '../../../schemas/spp/fields.ts'
@@ -69,7 +69,7 @@ export function siteOf({ did, publicKey }: Signer, host: string, options: SiteOp
   const documentUrl = didWebUrl(did)
   return {
     txt: { name: txtName(host), value },
-    files: { [`https://${host}/.well-known/spp.json`]: file, ...(documentUrl && { [documentUrl]: document }) },
+    files: { [wellKnownUrl(host)]: file, ...(documentUrl && { [documentUrl]: document }) },
   }
 }
 
