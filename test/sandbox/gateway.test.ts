@@ -7,16 +7,16 @@ import type { Search } from '../../core/arweave/gateway.ts'
 import type { Tag } from '../../core/arweave/tags.ts'
 import { transactionOwner } from '../../core/arweave/transaction.ts'
 import { concat, toBase64url, utf8 } from '../../core/bytes.ts'
+import { newWallet, type Wallet } from '../core/support/wallet.ts'
 import { tempFolder } from './support/folder.ts'
 import { type TestGateway, testGateway } from './support/gateway.ts'
-import { createWallet, type Wallet } from './support/wallet.ts'
 
 const TURBO = '/v1/tx/arweave'
 const tags: Tag[] = [{ name: 'App-Name', value: `zażółć ${'x'.repeat(200)}` }]
 
 let wallet: Wallet
 beforeAll(async () => {
-  wallet = await createWallet()
+  wallet = await newWallet()
 })
 
 async function posted(gateway: TestGateway, data: string, withTags?: Tag[]): Promise<{ id: string; json: string }> {

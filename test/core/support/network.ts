@@ -37,7 +37,8 @@ export async function startNetwork(): Promise<Network> {
       expect((await transport('/v1/tx/arweave', concat(header, data))).status).toBe(200)
       return { arweave_tx_id: id, data_item_header: toBase64url(header) }
     }
-    const { id, json } = await wallet.transaction(data, tags, fromUtf8((await transport('/tx_anchor')).body))
+    const terms = { last_tx: fromUtf8((await transport('/tx_anchor')).body), reward: '10000000000' }
+    const { id, json } = await wallet.transaction(data, terms, tags)
     expect((await transport('/tx', json)).status).toBe(200)
     return { arweave_tx_id: id }
   }

@@ -1,29 +1,39 @@
-// Uploads are signed by the `arweave` package, so that core/ is not checked against itself.
-import { createHash } from 'node:crypto'
-import { createRequire } from 'node:module'
+// Signs with the `arweave` package, so that core/ and the sandbox's gateway are checked against code that is not ours.
 import Arweave from 'arweave'
+import deepHashModule from 'arweave/node/lib/deepHash.js'
 import type { Tag } from '../../../core/arweave/tags.ts'
 import { concat, fromBase64url, toBase64url, utf8 } from '../../../core/bytes.ts'
+import { sha256 } from '../../../core/hash.ts'
 
-const arweave = Arweave.init({})
-const deepHash: (fields: Uint8Array[]) => Promise<Uint8Array> = createRequire(import.meta.url)(
-  'arweave/node/lib/deepHash.js',
-).default
-
+export type Terms = { last_tx: string; reward: string }
+type Data = string | Uint8Array
 export type Wallet = {
   address: string
-  transaction(data: Uint8Array, tags: Tag[], lastTx: string): Promise<{ id: string; json: string }>
-  dataItem(data: Uint8Array, tags: Tag[]): Promise<{ id: string; header: Uint8Array }>
+  transaction(data: Data, terms: Terms, tags?: Tag[]): Promise<{ id: string; json: string }>
+  dataItem(data: Data, tags?: Tag[], tagCount?: number): Promise<{ id: string; header: Uint8Array; bytes: Uint8Array }>
 }
 
-const uint64 = (n: number): Uint8Array => new Uint8Array(BigUint64Array.of(BigInt(n)).buffer)
+const arweave = Arweave.init({})
+// The module is CommonJS, and loaders differ on where its default export ends up.
+const deepHash = typeof deepHashModule === 'function' ? deepHashModule : deepHashModule.default
 
-/** An Avro long. One byte holds up to 63, which is enough for our tags. */
-const avroLong = (n: number): Uint8Array => Uint8Array.of(n * 2)
+function avroLong(value: number): Uint8Array {
+  const bytes: number[] = []
+  let rest = value * 2
+  for (; rest >= 0x80; rest >>= 7) bytes.push((rest & 0x7f) | 0x80)
+  return Uint8Array.of(...bytes, rest)
+}
 
 function avroTags(tags: Tag[]): Uint8Array {
-  const texts = tags.flatMap(({ name, value }) => [utf8(name), utf8(value)])
-  return concat(avroLong(tags.length), ...texts.flatMap((text) => [avroLong(text.length), text]), avroLong(0))
+  const fields = tags.flatMap(({ name, value }) => [utf8(name), utf8(value)])
+  const encoded = fields.flatMap((field) => [avroLong(field.length), field])
+  return tags.length === 0 ? new Uint8Array() : concat(avroLong(tags.length), ...encoded, avroLong(0))
+}
+
+function littleEndian64(value: number): Uint8Array {
+  const bytes = Buffer.alloc(8)
+  bytes.writeBigUInt64LE(BigInt(value))
+  return bytes
 }
 
 /** Slow without the text of a wallet file: it then makes an RSA-4096 key. */
@@ -31,20 +41,21 @@ export async function newWallet(json?: string): Promise<Wallet> {
   const jwk = json ? JSON.parse(json) : await arweave.wallets.generate()
   return {
     address: await arweave.wallets.jwkToAddress(jwk),
-    async transaction(data, tags, last_tx) {
-      const transaction = await arweave.createTransaction({ data, last_tx, reward: '10000000000' }, jwk)
+    async transaction(data, terms, tags = []) {
+      const transaction = await arweave.createTransaction({ data, ...terms }, jwk)
       for (const { name, value } of tags) transaction.addTag(name, value)
       await arweave.transactions.sign(transaction, jwk)
       return { id: transaction.id, json: JSON.stringify(transaction) }
     },
     // ANS-104 §1.3 and §2, with no target and no anchor.
-    async dataItem(data, tags) {
-      const [owner, none, encoded] = [fromBase64url(jwk.n), new Uint8Array(), avroTags(tags)]
-      const fields = [utf8('dataitem'), utf8('1'), utf8('1'), owner, none, none, encoded, data]
-      const signature = await arweave.crypto.sign(jwk, await deepHash(fields))
-      const lengths = concat(uint64(tags.length), uint64(encoded.length))
-      const header = concat(Uint8Array.of(1, 0), signature, owner, Uint8Array.of(0, 0), lengths, encoded)
-      return { id: toBase64url(createHash('sha256').update(signature).digest()), header }
+    async dataItem(data, tags = [], tagCount = tags.length) {
+      const body = typeof data === 'string' ? utf8(data) : data
+      const [owner, encoded, none] = [fromBase64url(jwk.n), avroTags(tags), new Uint8Array()]
+      const digest = await deepHash([utf8('dataitem'), utf8('1'), utf8('1'), owner, none, none, encoded, body])
+      const signature = await Arweave.crypto.sign(jwk, digest)
+      const sizes = [littleEndian64(tagCount), littleEndian64(encoded.length)]
+      const header = concat(Uint8Array.of(1, 0), signature, owner, Uint8Array.of(0, 0), ...sizes, encoded)
+      return { id: toBase64url(sha256(signature)), header, bytes: concat(header, body) }
     },
   }
 }

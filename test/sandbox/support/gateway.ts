@@ -3,7 +3,7 @@ import { type Gateway, readGateway } from '../../../core/arweave/gateway.ts'
 import { fromUtf8 } from '../../../core/bytes.ts'
 import { request } from '../../../infra/http.ts'
 import { type GatewayOptions, type SandboxGateway, startGateway } from '../../../infra/sandbox/gateway/gateway.ts'
-import type { Terms } from './wallet.ts'
+import type { Terms } from '../../core/support/wallet.ts'
 
 export type TextReply = { status: number; text: string }
 export type TestGateway = SandboxGateway & {
