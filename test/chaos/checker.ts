@@ -1,6 +1,5 @@
 // The five promises, judged from the public API, the gateway and the workload's history. It reads no table.
 import { readGateway } from '../../core/arweave/gateway.ts'
-import { covers } from '../../core/domain.ts'
 import { groupBy } from '../../core/group.ts'
 import { readLog } from '../../core/log/reader.ts'
 import { monitor } from '../../core/monitor/monitor.ts'
@@ -8,10 +7,10 @@ import { toTimestamp } from '../../core/time.ts'
 import { createVerifier } from '../../core/verify/verifier.ts'
 import { gatewayTransport } from '../../infra/arweave/transport.ts'
 import { fetchFrom } from '../../infra/transparency/log-files.ts'
-import type { Answer, Bundle } from '../../schemas/evidence.ts'
+import type { Bundle } from '../../schemas/evidence.ts'
 import type { CanonicalRecord, Realm } from '../../schemas/records.ts'
 import { inParallel } from '../support/wait.ts'
-import type { History } from './history.ts'
+import { answersOf, type History, isAttested, type Reply } from './history.ts'
 import { call, get } from './http.ts'
 import { artifactsLoggedOnce, treeHeadsConsistent } from './spp.ts'
 
@@ -23,12 +22,14 @@ export type Subject = {
   gatewayUrl: string
   labToken: string
   prices: { usdPerAr: number; perDocumentCapUsd: number }
-  rebuildView(): Promise<unknown>
+  /** Returns how many records the rebuilt view lacks. */
+  rebuildView(): Promise<number>
 }
 
-type Reply = ReturnType<typeof Object>
-const answersOf = (reply: Reply): Answer[] => reply.results ?? [reply]
 const sameJson = (a: unknown, b: unknown) => JSON.stringify(a) === JSON.stringify(b)
+/** The rule of docs/verification.md, apart from the product's code for it. */
+const covers = ({ domain, scope }: CanonicalRecord, name: string) =>
+  scope === 'domain' ? `.${name}`.endsWith(`.${domain}`) : name === domain
 const chunked = <T>(items: T[], size: number) =>
   Array.from({ length: Math.ceil(items.length / size) }, (_, n) => items.slice(n * size, (n + 1) * size))
 
@@ -45,7 +46,12 @@ async function gather(subject: Subject, history: History) {
 
   const files = { fetch: fetchFrom(`${subject.apiUrl}/v1/public/log`) }
   const logged: CanonicalRecord[] = []
-  for await (const entries of readLog(files, (await get(`${subject.apiUrl}/v1/public/log`)).checkpoint.log)) {
+  const tiles: string[] = []
+  const keep = async (path: string) => void tiles.push(path)
+  for await (const entries of readLog(
+    { ...files, keep },
+    (await get(`${subject.apiUrl}/v1/public/log`)).checkpoint.log,
+  )) {
     logged.push(...entries.map(({ bytes }) => JSON.parse(Buffer.from(bytes).toString())))
   }
   const mined = []
@@ -62,6 +68,7 @@ async function gather(subject: Subject, history: History) {
     bulk,
     sweep,
     logged,
+    tiles,
     bundles: await sweep(),
     mined: mined.map((one) => ({ ...one, document: JSON.parse(one.text) })),
   }
@@ -90,21 +97,34 @@ async function* anchoredOnce({ history, logged, bundles }: Facts) {
   for (const id of inLog.keys()) if (!known.has(id)) yield `record ${id} was never submitted`
 }
 
+async function* asSubmitted({ history, logged, bundles }: Facts) {
+  const accepted = new Map(history.accepted.map((one) => [one.id, one]))
+  const served = bundles.map(({ canonical_record }) => canonical_record)
+  for (const record of [...logged, ...served]) {
+    const sent = accepted.get(record.submission_id)
+    const terms = [record.domain, record.scope, record.policy, Object(record).withdraws_submission_id]
+    if (sent && !sameJson(terms, [sent.domain, sent.scope, sent.policy, sent.withdraws]))
+      yield `record ${sent.id} is not what was submitted: ${terms.join(' ')}`
+  }
+  const withdrawn = new Set(history.accepted.map(({ withdraws }) => withdraws))
+  for (const { submission_id: id, status } of bundles)
+    if (status !== (withdrawn.has(id) ? 'withdrawn' : 'anchored')) yield `record ${id} ends as ${status}`
+}
+
 async function* oneHistory({ history, trust, files, bundles, mined }: Facts) {
   const verifier = createVerifier(trust)
   const seen = history.replies.flatMap((reply) => [
     ...answersOf(reply).flatMap(({ optouts }) => optouts),
     ...((reply as Reply).proof?.later_records ?? []),
   ])
-  const distinct = new Map(
-    [...seen, ...history.webhooks.values(), ...bundles].map((bundle) => [JSON.stringify(bundle), bundle as Bundle]),
-  )
+  const distinct = new Set([...history.bundles, ...[...seen, ...bundles].map((bundle) => JSON.stringify(bundle))])
   const withdrawals = new Map(
     bundles.map((bundle) => [Object(bundle.canonical_record).withdraws_submission_id, bundle]),
   )
   const wasOrphaned = ({ final, arweave_tx_id }: Bundle['anchor']) =>
     final === false && history.orphaned.has(arweave_tx_id)
-  for (const bundle of distinct.values()) {
+  for (const json of distinct) {
+    const bundle: Bundle = JSON.parse(json)
     const withdrawal =
       bundle.withdrawal ?? (bundle.status === 'withdrawn' ? withdrawals.get(bundle.submission_id) : undefined)
     const { verdict, code } = await verifier.verify({ ...bundle, withdrawal })
@@ -158,9 +178,9 @@ async function* noFalseAbsence({ history, bundles, bulk, mined }: Facts) {
   }
 
   for (const reply of history.replies as Reply[]) {
-    for (const { domain, optouts, anchor_pending, no_optouts_attestation } of answersOf(reply)) {
-      const isAttested = no_optouts_attestation || (reply.bulk_attestation && optouts.length === 0 && !anchor_pending)
-      const standing = isAttested && standingAt(domain, reply.lookup_at)
+    for (const answer of answersOf(reply)) {
+      const { domain } = answer
+      const standing = isAttested(reply, answer) && standingAt(domain, reply.lookup_at)
       if (standing)
         yield `"no opt-outs" was signed for ${domain} at ${reply.lookup_at}, and ${standing.submission_id} was mined at ${firstMined.get(standing.batch_id)}`
     }
@@ -183,27 +203,37 @@ async function* spendAndWebhooks({ history, mined, prices, logged }: Facts) {
   for (const [, copies] of groupBy(mined, ({ text }) => text))
     if (copies.length > 1) yield `one document was paid for as ${copies.map(({ id }) => id).join(' and ')}`
   for (const { usd, txIds } of history.budgets) {
-    const spent = mined.filter(({ id }) => txIds.includes(id)).reduce((sum, one) => sum + one.usd, 0)
-    if (!(spent <= usd)) yield `$${spent} was spent under a budget of $${usd}`
+    const spent = mined.filter(({ id }) => txIds.has(id)).reduce((sum, one) => sum + one.usd, 0)
+    // A sum of floats can pass a budget that it only equals.
+    if (!(spent <= usd + 1e-9)) yield `$${spent} was spent under a budget of $${usd}`
   }
   const anchored = new Set(logged.map(({ submission_id }) => submission_id))
   for (const { id, hasWebhook } of history.accepted)
     if (hasWebhook && anchored.has(id) && !history.webhooks.has(id)) yield `the webhook of ${id} never arrived`
 }
 
-async function* copiesAgree({ apiUrl, mirrorUrl, logged, bundles, sweep, rebuildView }: Facts) {
+/** A batch's history and its reason for waiting are the notes of whoever anchored it, and are not in the feed. */
+const sharedPart = ({ history: _history, reason: _reason, ...batch }: Reply) => batch
+
+async function* copiesAgree({ apiUrl, mirrorUrl, logged, tiles, bundles, sweep, rebuildView }: Facts) {
   const paths = [
     'log',
     'log/checkpoint',
     'registry-key/history',
+    ...tiles.map((path) => `log/${path}`),
+    ...new Set(bundles.map(({ batch_id }) => `batches/${batch_id}`)),
     ...logged.map(({ submission_id }) => `optouts/${submission_id}/verify`),
   ]
   const differences = await inParallel(paths, 8, async (path) => {
     const [ours, theirs] = await Promise.all([apiUrl, mirrorUrl].map((url) => call(`${url}/v1/public/${path}`)))
-    return ours.status === 200 && Buffer.from(ours.bytes).equals(theirs.bytes) ? [] : [`the mirror differs at ${path}`]
+    const isSame = path.startsWith('batches/')
+      ? sameJson(sharedPart(ours.body), sharedPart(theirs.body))
+      : Buffer.from(ours.bytes).equals(theirs.bytes)
+    return ours.status === 200 && isSame ? [] : [`the mirror differs at ${path}`]
   })
   yield* differences.flat()
-  await rebuildView()
+  const missing = await rebuildView()
+  if (missing > 0) yield `the rebuilt view lacks ${missing} records`
   const rebuilt = await sweep()
   if (rebuilt.length !== bundles.length) yield `the rebuilt view has ${rebuilt.length} records, not ${bundles.length}`
   for (const [n, bundle] of bundles.entries())
@@ -211,7 +241,7 @@ async function* copiesAgree({ apiUrl, mirrorUrl, logged, bundles, sweep, rebuild
 }
 
 const PROMISES = [
-  [anchoredOnce, artifactsLoggedOnce],
+  [anchoredOnce, asSubmitted, artifactsLoggedOnce],
   [oneHistory, treeHeadsConsistent],
   [noFalseAbsence],
   [spendAndWebhooks],

@@ -6,6 +6,7 @@ import { sleep } from '../../infra/loops.ts'
 export type Child = ReturnType<typeof keepRunning>
 
 const running = new Set<ChildProcess>()
+const killedByUs = new WeakSet<ChildProcess>()
 process.on('exit', () => {
   for (const child of running) child.kill('SIGKILL')
 })
@@ -32,11 +33,12 @@ export function keepRunning(
       tail = (tail + text).slice(-2000)
       state.isReady ||= readyLine.test(tail + text)
     })
-    const [code] = await once(child, 'close')
+    const [code, endedBy] = await once(child, 'close')
     running.delete(child)
     // Giving up at start, while a server is down, is no crash.
-    if (code && state.isReady && !state.isStopping)
-      state.crashes.push(`${name} exited with ${code}: ${tail.slice(-600)}`)
+    const hasCrashed = endedBy ? !killedByUs.has(child) : code && state.isReady
+    if (hasCrashed && !state.isStopping)
+      state.crashes.push(`${name} exited with ${endedBy ?? code}: ${tail.slice(-600)}`)
     state.isReady = false
   }
 
@@ -48,18 +50,23 @@ export function keepRunning(
     log.end()
   })()
 
-  const signal = (name: NodeJS.Signals) => void current?.kill(name)
+  /** Says whether there was a process to get it. */
+  function signal(name: NodeJS.Signals): boolean {
+    if (current && name === 'SIGKILL') killedByUs.add(current)
+    return current?.kill(name) ?? false
+  }
   return {
     name,
     state,
     signal,
-    /** Kills it, and keeps it down for as long as `meanwhile` takes. */
+    /** Kills it, and keeps it down for as long as `meanwhile` takes. Says whether it was running. */
     async kill(meanwhile: () => Promise<unknown> = async () => undefined) {
       state.holds++
       const closed = current && running.has(current) && once(current, 'close')
-      signal('SIGKILL')
+      const wasRunning = signal('SIGKILL')
       await closed
       await meanwhile().finally(() => state.holds--)
+      return wasRunning
     },
     async stop() {
       state.isStopping = true

@@ -25,7 +25,9 @@ import { until } from '../support/wait.ts'
 import { keepRunning } from './child.ts'
 import { startFront } from './front.ts'
 import { startNatsCluster } from './nats-cluster.ts'
+import { armPoison } from './poison.ts'
 import { startPostgresProxy } from './postgres-proxy.ts'
+import { watchTraffic } from './traffic.ts'
 
 const AKAEON = fileURLToPath(new URL('../../cli/akaeon.js', import.meta.url))
 const CLOCK = new URL('./stepped-clock.js', import.meta.url).href
@@ -46,6 +48,7 @@ async function startDatabase(folder: string, resources: Resources) {
   const machine = await fakeMachine(admin)
   const { database: sql } = resources.add(await openDatabase(url, 3))
   await machine.watchDisk()
+  await armPoison(sql)
   const mirrorUrl = url.replace(/postgres$/, 'mirror')
   const mirror = connectPostgres(mirrorUrl, 1)
   resources.add({ stop: () => mirror.end({ timeout: 1 }) })
@@ -53,11 +56,12 @@ async function startDatabase(folder: string, resources: Resources) {
   return { url, mirrorUrl, mirror, sql, machine, pid, proxy: resources.add(await startPostgresProxy(url)) }
 }
 
-export const startCluster = (folder: string) =>
+export const startCluster = (folder: string, surprises: string[]) =>
   withResources(async (resources) => {
     const [postgres, wallet] = await Promise.all([startDatabase(folder, resources), newWalletJson()])
     const nats = resources.add(await startNatsCluster(folder))
     const gateway = resources.add(await startGateway({ blockIntervalMs: 400 }))
+    const traffic = watchTraffic(gateway.port)
     const resolvers = resources.add(await startResolvers())
     const [realm, masterKey] = [{ app: APP, network: 'sandbox' }, newMasterKey()]
     const vault = createVault([Buffer.from(masterKey, 'base64')])
@@ -66,12 +70,12 @@ export const startCluster = (folder: string) =>
     const { public_key: key } = await inTransaction(postgres.sql, (tx) => ensureSigningKey(tx, keyring))
 
     const clockFile = join(folder, 'clock')
-    const setClock = (offsetMs: number) =>
-      Promise.all([postgres.machine.setClock(offsetMs), writeAtomically(clockFile, String(offsetMs))])
+    const setClock = (postgresMs: number, processesMs = postgresMs) =>
+      Promise.all([postgres.machine.setClock(postgresMs), writeAtomically(clockFile, String(processesMs))])
     await setClock(0)
     const urls = [await freePort(), await freePort(), await freePort()].map((port) => `http://127.0.0.1:${port}`)
     const [apiUrls, mirrorUrl] = [urls.slice(0, 2), urls[2]]
-    const { url: publicUrl } = resources.add(await startFront(apiUrls))
+    const { url: publicUrl } = resources.add(await startFront(apiUrls, surprises))
     const env = {
       NETWORK: realm.network,
       DATABASE_URL: postgres.proxy.url,
@@ -150,6 +154,7 @@ export const startCluster = (folder: string) =>
       bus,
       gateway,
       resolvers,
+      traffic,
       processes,
       copiesOf,
       apiUrls,

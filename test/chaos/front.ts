@@ -4,7 +4,7 @@ import { listen } from '../../infra/listen.ts'
 import { hostFiles } from '../../infra/sandbox/files.ts'
 
 /** The public address: it takes the API processes in turn, and hosts the SPP publisher's files. */
-export function startFront(apiUrls: string[]) {
+export function startFront(apiUrls: string[], surprises: string[]) {
   let turn = 0
   const app = new Hono().route('/sandbox', hostFiles().routes).all('*', async ({ req }) => {
     const { pathname, search } = new URL(req.url)
@@ -19,6 +19,7 @@ export function startFront(apiUrls: string[]) {
       timeoutMs: 30_000,
       maxBytes: 2 ** 24,
     }).catch(() => undefined)
+    if (reply?.status === 500) surprises.push(`${req.method} ${pathname} answered 500`)
     return new Response(reply && Uint8Array.from(reply.body), { status: reply?.status ?? 502, headers: reply?.headers })
   })
   return listen(app.fetch, '127.0.0.1', 0, 0)

@@ -1,72 +1,45 @@
-// Stands between the registry and Postgres, and understands just enough of the protocol to see each commit coming.
+// Stands between the registry and Postgres, and cuts the connection just before a commit or just after it.
 import { once } from 'node:events'
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net'
+import { type CommitPoint, commitSpotter } from './commit-points.ts'
 
 export const COMMIT_FAULTS = ['not stored', 'stored, but reported as failed'] as const
 type CommitFault = (typeof COMMIT_FAULTS)[number]
-
-const WRITE = /\b(insert into|(?<!for |key |do )update|delete from) (\w+)/i
-const CLAIM = /^delete from outbox using/
-const strings = (message: Buffer, count: number) => message.toString('latin1', 5).split('\0', count)
-
-/** A Bind message ends with the last parameter and the result formats. */
-const subjectIn = (bind: Buffer) =>
-  /[a-z][a-z._-]{3,}(?=\0[^a-z]*$)/.exec(bind.toString('latin1', Math.max(0, bind.length - 80)))?.[0]
-
-/** Returns a function that is shown a client's messages in turn, and names the commit point that one completes. */
-function commitSpotter() {
-  const prepared = new Map<string, string>()
-  let transaction: { point?: string } | undefined
-  return (message: Buffer): string | undefined => {
-    const kind = String.fromCharCode(message[0])
-    if (kind === 'P') prepared.set(...(strings(message, 2) as [string, string]))
-    const text =
-      (kind === 'Q' ? strings(message, 1)[0] : kind === 'B' ? prepared.get(strings(message, 2)[1]) : '')
-        ?.trim()
-        .toLowerCase() ?? ''
-    const write = CLAIM.test(text) ? `stage ${subjectIn(message)}` : WRITE.exec(text)?.[0]
-    if (/^begin\b/.test(text)) transaction = {}
-    else if (!transaction) return write
-    else if (/^(commit|rollback)$/.test(text)) {
-      const { point } = transaction
-      transaction = undefined
-      return text === 'commit' ? point : undefined
-    } else transaction.point ??= write
-    return undefined
-  }
-}
 
 export async function startPostgresProxy(target: string) {
   const url = new URL(target)
   const [host, port] = [url.hostname, Number(url.port)]
   const sockets = new Set<Socket>()
-  const [seen, injected] = [new Set<string>(), new Map<string, Set<CommitFault>>()]
+  const met = new Map<string, CommitPoint & { injected: Set<CommitFault> }>()
   let round: Map<string, CommitFault[]> | undefined
 
   /** In each round, every commit point fails once in each way. */
-  function faultFor(point: string) {
+  function faultFor(point: CommitPoint) {
     if (!round) return undefined
-    seen.add(point)
-    if (!round.has(point)) round.set(point, [...COMMIT_FAULTS])
-    return round.get(point)?.shift()
+    if (!met.has(point.name)) met.set(point.name, { ...point, injected: new Set() })
+    if (!round.has(point.name)) round.set(point.name, [...COMMIT_FAULTS])
+    return round.get(point.name)?.shift()
   }
+  const note = ({ name }: CommitPoint, fault: CommitFault) => met.get(name)?.injected.add(fault)
 
   const server = createServer({ noDelay: true }, (client) => {
     const postgres = connect({ host, port, noDelay: true })
     const spot = commitSpotter()
+    let [unread, isStarted, doomed] = [Buffer.alloc(0), false, undefined as CommitPoint | undefined]
     const cut = () => {
+      // Another fault came first, so this one is still owed.
+      if (doomed) round?.get(doomed.name)?.push('stored, but reported as failed')
+      doomed = undefined
       for (const socket of [client, postgres]) sockets.delete(socket.destroy())
     }
     for (const socket of [client, postgres]) sockets.add(socket.on('error', cut).on('close', cut))
-    const note = (point: string, fault: CommitFault) =>
-      injected.set(point, (injected.get(point) ?? new Set<CommitFault>()).add(fault))
 
-    let [unread, isStarted, doomed] = [Buffer.alloc(0), false, undefined as string | undefined]
     postgres.on('data', (data) => {
       if (!doomed) return client.write(data)
       // The reply is swallowed up to the message that says no transaction is open.
       if (!data.includes('Z\0\0\0\x05I', 0, 'latin1')) return
       note(doomed, 'stored, but reported as failed')
+      doomed = undefined
       cut()
     })
     client.on('data', (data) => {
@@ -78,7 +51,7 @@ export async function startPostgresProxy(target: string) {
         if (unread.length - end < length) break
         const point = isStarted ? spot(unread.subarray(end, end + length)) : undefined
         const fault = point && !doomed && faultFor(point)
-        if (fault === 'not stored') return note(point as string, fault) && cut()
+        if (fault === 'not stored') return note(point as CommitPoint, fault) && cut()
         if (fault) doomed = point
         isStarted = true
         end += length
@@ -91,7 +64,9 @@ export async function startPostgresProxy(target: string) {
   url.port = String((server.address() as AddressInfo).port)
 
   function cutAll() {
+    const hadAny = sockets.size > 0
     for (const socket of sockets) socket.destroy()
+    return hadAny
   }
   return {
     url: url.href,
@@ -99,8 +74,9 @@ export async function startPostgresProxy(target: string) {
     failCommits(on: boolean) {
       round = on ? new Map() : undefined
     },
-    /** Each commit point that was met, with the ways in which it was failed. */
-    coverage: () => Object.fromEntries([...seen].sort().map((point) => [point, [...(injected.get(point) ?? [])]])),
+    failedBothWays: () => [...met.values()].filter(({ injected }) => injected.size === COMMIT_FAULTS.length),
+    /** Each commit point that was met, with the number of ways in which it was failed. */
+    coverage: () => Object.fromEntries([...met.keys()].sort().map((name) => [name, met.get(name)?.injected.size])),
     async stop() {
       server.close()
       cutAll()

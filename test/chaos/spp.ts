@@ -6,7 +6,6 @@ import { inParallel } from '../support/wait.ts'
 import type { Cluster } from './cluster.ts'
 import type { History } from './history.ts'
 import { call } from './http.ts'
-import type { Random } from './random.ts'
 
 const HOST = 'press.example'
 
@@ -27,7 +26,7 @@ export async function createSppPublisher(
   }
   await client.claim(HOST)
 
-  return async (random: Random) => {
+  return async () => {
     const n = history.artifacts.length
     const draft = {
       id: `urn:${HOST}:${n}`,
@@ -38,9 +37,12 @@ export async function createSppPublisher(
       links: [{ rel: 'canonical', href: `https://${HOST}/${n}` }],
     }
     const { id, content_hash: hash } = await client.publish(await signArtifact(signer, draft))
-    const isDeleted = random.chance(0.2)
-    if (isDeleted) await client.delete(id)
-    history.artifacts.push({ id, hash, isDeleted })
+    const artifact = { id, hash, isDeleted: false }
+    history.artifacts.push(artifact)
+    if (n % 5 === 1) {
+      await client.delete(id)
+      artifact.isDeleted = true
+    }
     const { status, body } = await call(`${url}/ct/sth`)
     if (status === 200) history.treeHeads.set(`${body.tree_size} ${body.root_hash}`, body)
   }

@@ -1,4 +1,4 @@
-// Preloaded into each registry process, so that its clock steps with the database's.
+// Preloaded into each registry process, so that its clock can step with the database's.
 import { readFileSync, watchFile } from 'node:fs'
 
 const file = process.env.CHAOS_CLOCK_FILE
