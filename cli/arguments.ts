@@ -11,7 +11,7 @@ export function timeArgument(flag: string, text: string | undefined): Timestamp 
 }
 
 /** A flag's value, read as a setting's would be. */
-export function argument<T>(flag: string, kind: Kind<T>, text: string): T {
+function argument<T>(flag: string, kind: Kind<T>, text: string): T {
   const value = kind.parse(text.trim())
   if (value !== undefined) return value
   throw new OperatorError(`${flag} must be ${kind.expected}${kind.secret ? '' : `, not ${JSON.stringify(text)}`}`)

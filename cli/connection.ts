@@ -8,7 +8,7 @@ import type { TrustOptions } from './trust.ts'
 
 export type Connection = Partial<TrustOptions> & { url?: string }
 
-export function required<T>(value: T | undefined, what: string): T {
+function required<T>(value: T | undefined, what: string): T {
   if (!value) throw new OperatorError(what)
   return value
 }

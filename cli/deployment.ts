@@ -20,9 +20,9 @@ import type { Servers } from './registry.ts'
 import { embedServers, runningServers } from './servers.ts'
 
 export type Target = { data?: string; settings?: string; json?: boolean }
-export type Secrets = { database: Database; realm: Realm; vault: Vault; keyring: Keyring }
+type Secrets = { database: Database; realm: Realm; vault: Vault; keyring: Keyring }
 
-export type Deployment = {
+type Deployment = {
   database: Database
   realm: Realm
   natsUrl: string | undefined

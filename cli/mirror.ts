@@ -51,7 +51,7 @@ export async function openCopy(resources: Resources, { from, trust, log, databas
   return { database, sync }
 }
 
-export type Mirror = Stoppable & { url: string; database: Database }
+type Mirror = Stoppable & { url: string; database: Database }
 
 export const startMirror = (
   options: MirrorOptions & { settings: ListenerSettings; intervalMs: number },

@@ -43,7 +43,7 @@ const DEFAULTS = {
 }
 
 /** Whatever the environment says, the sandbox touches no real database, wallet or gateway. */
-export const sandboxEnvironment = (
+const sandboxEnvironment = (
   env: Environment,
   own: { gatewayUrl: string; resolvers: string[]; masterKey: string; wallet: string },
 ): Environment => ({

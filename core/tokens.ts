@@ -1,6 +1,6 @@
 export type Role = 'publisher' | 'lab'
 export type Environment = 'live' | 'test'
-export type TokenParts = { role: Role; environment: Environment; id: string }
+type TokenParts = { role: Role; environment: Environment; id: string }
 
 export const TOKEN_LENGTH = 32
 const ID_LENGTH = 8

@@ -4,7 +4,7 @@ import { SECOND } from '../core/time.ts'
 import { describeError } from './errors.ts'
 import { sleep } from './loops.ts'
 
-export type HttpRequest = {
+type HttpRequest = {
   method?: 'GET' | 'POST' | 'PUT' | 'DELETE'
   headers?: Record<string, string>
   body?: string | Uint8Array
@@ -12,7 +12,7 @@ export type HttpRequest = {
   timeoutMs: number
   maxBytes: number
 }
-export type HttpReply = { status: number; headers: Headers; body: Uint8Array }
+type HttpReply = { status: number; headers: Headers; body: Uint8Array }
 
 export class TooLarge extends Error {}
 

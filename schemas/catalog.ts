@@ -14,7 +14,7 @@ export const catalogKey = z
   .meta({ id: 'CatalogKey' })
 export type CatalogKey = z.infer<typeof catalogKey>
 
-export const catalogReason = z.enum(['initial', 'rotation', 'retirement', 'compromise', 'wallet', 'wind_down'])
+const catalogReason = z.enum(['initial', 'rotation', 'retirement', 'compromise', 'wallet', 'wind_down'])
 
 export const keyCatalog = z
   .strictObject({

@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { arweaveId, count, id, sha256Hex, signatureBytes, timestamp } from './primitives.ts'
 import { statementFields } from './statements.ts'
 
-export const loggedBatch = z.strictObject({
+const loggedBatch = z.strictObject({
   batch_id: id,
   /** The batch's leaves are the log's entries from here on, in the same order. */
   log_start: count,

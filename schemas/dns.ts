@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { count } from './primitives.ts'
 
-export const dnsResult = z.enum([
+const dnsResult = z.enum([
   'match',
   'no_record',
   'wrong_value',

@@ -16,12 +16,12 @@ const runFields = {
   records: z.array(signedRecord).min(1).max(MAX_RUN_SPAN),
   merkle_proof: z.array(sha256Hex).max(64),
 }
-export const recordRun = z.object(runFields)
+const recordRun = z.object(runFields)
 export type RecordRun = z.infer<typeof recordRun>
 
 const bareAnchor = anchor.omit({ arweave_url: true })
 
-export const placement = bareAnchor.extend({ stamp: timestamp.describe('From when lookups showed this block.') })
+const placement = bareAnchor.extend({ stamp: timestamp.describe('From when lookups showed this block.') })
 export type Placement = z.infer<typeof placement>
 
 const envelope = {
@@ -30,7 +30,7 @@ const envelope = {
   id: id.describe('If the message at your position has another id, the feed was rebuilt: read it again from 1.'),
 }
 
-export const documentMessage = z.object({
+const documentMessage = z.object({
   ...envelope,
   kind: z.literal('document'),
   document_id: id,
@@ -41,7 +41,7 @@ export const documentMessage = z.object({
 })
 export type DocumentMessage = z.infer<typeof documentMessage>
 
-export const recordsMessage = z.object({ ...envelope, kind: z.literal('records'), ...runFields })
+const recordsMessage = z.object({ ...envelope, kind: z.literal('records'), ...runFields })
 
 export const feedMessage = z.discriminatedUnion('kind', [documentMessage, recordsMessage]).meta({ id: 'FeedMessage' })
 export type FeedMessage = z.infer<typeof feedMessage>

@@ -29,7 +29,7 @@ export const transactionStatus = z.object({
 export const block = z.object({ indep_hash: blockHash, height: count, timestamp: unixSeconds })
 export const networkInfo = z.object({ height: count })
 
-export const indexedTransaction = z.object({
+const indexedTransaction = z.object({
   id: arweaveId,
   owner: z.object({ address: z.string() }),
   block: z.object({ id: blockHash, height: count, timestamp: unixSeconds }).nullish(),

@@ -39,11 +39,11 @@ const recordFields = {
   ...realmFields,
 }
 
-export const optoutRecord = z
+const optoutRecord = z
   .strictObject({ ...recordFields, type: z.literal('domain_optout'), effective_from: timestamp.optional() })
   .meta({ id: 'OptoutRecord' })
 
-export const withdrawalRecord = z
+const withdrawalRecord = z
   .strictObject({
     ...recordFields,
     type: z.literal('domain_optout_withdrawal'),

@@ -31,7 +31,7 @@ const challenge = z
   .object({ record_name: z.string(), record_type: z.literal('TXT'), record_value: z.string(), expires_at: timestamp })
   .meta({ id: 'Challenge' })
 
-export const webhookAttempt = z.object({ at: timestamp, http_status: count.optional(), error: z.string().optional() })
+const webhookAttempt = z.object({ at: timestamp, http_status: count.optional(), error: z.string().optional() })
 export type WebhookAttempt = z.infer<typeof webhookAttempt>
 
 export const submissionSummary = z
@@ -93,7 +93,7 @@ export const rotationReply = z.union([
   z.object({ kind: z.literal('webhook'), webhook_secret: z.string() }),
 ])
 
-export const anchoringEvent = z.object({
+const anchoringEvent = z.object({
   at: timestamp,
   event: z.enum(['signed', 'sent', 'mined', 'final', 'orphaned', 'expired', 'replaced']),
   arweave_tx_id: arweaveId,

@@ -4,7 +4,7 @@ import type { InvalidCode, UndeterminedCode, Verdict } from '../core/verify/repo
 import type { TransactionHeader } from '../schemas/gateway.ts'
 
 export type Outcome = 'valid' | `invalid ${InvalidCode}` | `undetermined ${UndeterminedCode}`
-export type Expected = { verdict: Verdict; code?: string }
+type Expected = { verdict: Verdict; code?: string }
 
 export type Options = {
   app: string

@@ -7,10 +7,10 @@ import { MAX_WATERMARK_LAG_SECONDS } from '../../infra/postgres/watermark.ts'
 import { type Completeness, type Conditions, completeness, type Site } from './site.ts'
 import { counted, type Html, time } from './views/words.ts'
 
-export type Readings = { figures: Figures; lag: Lag[]; caughtUp: boolean; canSign: boolean; switches: Switches }
+type Readings = { figures: Figures; lag: Lag[]; caughtUp: boolean; canSign: boolean; switches: Switches }
 
 /** `trouble` is one or two words, and absent while the component works. */
-export type Component = { name: string; trouble?: string | false; detail: Html | string }
+type Component = { name: string; trouble?: string | false; detail: Html | string }
 
 /** `bestEffort` is when the API answers labs with a 503, though it knows of every record. */
 function lookups(known: Completeness, bestEffort: boolean): Component {

@@ -16,9 +16,9 @@ import { type Conditions, createSite, type RegistrySettings } from './site.ts'
 import { statusPage } from './status.ts'
 import { verifyPage } from './verify.ts'
 
-export type Gate = (route: Route, c: ApiContext) => Promise<Response>
+type Gate = (route: Route, c: ApiContext) => Promise<Response>
 
-export type Pages = {
+type Pages = {
   /** Mounted before the routes, since it takes a browser's request for a `verify_url`. */
   app: Hono<ApiEnv>
   /** A page for a browser that is lost. Anyone else gets none. */

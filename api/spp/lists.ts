@@ -50,7 +50,7 @@ const paging = z.object({
     .describe('From the Link header or next_cursor of the same query, within 24 hours.'),
 })
 
-export type Page<Position> = { items: (string | object)[]; next?: Position; modifiedMs: number }
+type Page<Position> = { items: (string | object)[]; next?: Position; modifiedMs: number }
 
 /** For rows that were read with one to spare, to see whether there are more. */
 export const pageFrom = <Row, Position>(rows: Row[], limit: number, positionOf: (row: Row) => Position) => ({

@@ -54,7 +54,7 @@ function isUnchanged(c: ApiContext, tag: string, modifiedMs: number): boolean {
   return Date.parse(c.req.header('if-modified-since') ?? '') >= Math.floor(modifiedMs / SECOND) * SECOND
 }
 
-export type Representation = { modifiedMs: number; mediaType?: string; maxAge?: number }
+type Representation = { modifiedMs: number; mediaType?: string; maxAge?: number }
 
 /** Answers a GET. Without `maxAge` a cache must ask each time, so that a deletion shows at once. */
 export async function represent(

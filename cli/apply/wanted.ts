@@ -12,7 +12,7 @@ import { type ListOptions, noticesOf, openList } from '../input/list.ts'
 import type { InputRecord } from '../input/records.ts'
 
 export type Wanted = Optout & { line: number }
-export type BadRow = { line: number; input: string; reason: string }
+type BadRow = { line: number; input: string; reason: string }
 export type Defaults = { policy: Policy; scope: Scope }
 
 const word = (cell: string): string =>

@@ -10,7 +10,7 @@ import type { Looked } from './checker.ts'
 import type { CopyHeader } from './copy.ts'
 import { type Purpose, VERDICTS } from './verdicts.ts'
 
-export const VERIFIER_VERSION = 'akaeon-verify-1.0.0'
+const VERIFIER_VERSION = 'akaeon-verify-1.0.0'
 
 /** What a reader relies on. A lab's own rows, as the runbook has them, fit too. */
 export const auditRow = z.object({

@@ -6,7 +6,7 @@ import { RegistryError } from './errors.ts'
 import type { Lab, Verified } from './lab.ts'
 import { type Entry, type Judgement, judgeReply, type Purpose, refused, unknown } from './verdicts.ts'
 
-export const DEGRADED_POLICIES = ['closed', 'defer', 'proceed'] as const
+const DEGRADED_POLICIES = ['closed', 'defer', 'proceed'] as const
 
 export type Looked = Verified<BulkReply> & { judgements: Map<string, Judgement> }
 

@@ -4,10 +4,7 @@ import { idOf, signerOf } from './signature.ts'
 
 const RSA_BYTES = 512
 
-export type DataItem = Record<
-  'signature' | 'owner' | 'target' | 'anchor' | 'avroTags' | 'header' | 'body',
-  Uint8Array
-> & {
+type DataItem = Record<'signature' | 'owner' | 'target' | 'anchor' | 'avroTags' | 'header' | 'body', Uint8Array> & {
   id: string
   tagCount: number
 }

@@ -6,7 +6,7 @@ import { tryParseJson } from '../json.ts'
 import { SECOND, toTimestamp } from '../time.ts'
 import type { Tag } from './tags.ts'
 
-export type Reply = { status: number; body: Uint8Array }
+type Reply = { status: number; body: Uint8Array }
 /** A GET, or with `json` a POST. It must limit time and size, and throws when there is no reply. */
 export type Transport = (path: string, json?: string) => Promise<Reply>
 

@@ -16,7 +16,7 @@ export function deepHash(value: Nested): Uint8Array {
 /** A wallet's address is the hash of its RSA modulus, and a transaction's id the hash of its signature. */
 export const idOf = (bytes: Uint8Array): string => toBase64url(sha256(bytes))
 
-export type Signed = { owner: Uint8Array; signature: Uint8Array; fields: Nested }
+type Signed = { owner: Uint8Array; signature: Uint8Array; fields: Nested }
 
 /** The address of the wallet that signed `fields`, if one did and the signature has the id `txId`. */
 export async function signerOf(txId: string, { owner, signature, fields }: Signed): Promise<string | undefined> {

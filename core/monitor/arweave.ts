@@ -13,7 +13,7 @@ import { Finding, invalid, undetermined } from '../verify/report.ts'
 import { asFinding, type Note } from './findings.ts'
 
 export type Mined<T> = { arweave_tx_id: string; mined_at: Timestamp; document: T }
-export type Anchored = { batches: Mined<BatchPayload>[]; checkpoints: Mined<Checkpoint>[]; otherTxIds: string[] }
+type Anchored = { batches: Mined<BatchPayload>[]; checkpoints: Mined<Checkpoint>[]; otherTxIds: string[] }
 
 /** Reads every mined transaction of the wallets, whatever its tags: a hidden batch would not be labelled as one. */
 export async function readAnchored(context: Context, gateway: Gateway, skip: string[], note: Note): Promise<Anchored> {

@@ -33,7 +33,7 @@ export type MonitorOptions = VerifierOptions & {
   domains?: string[]
 }
 
-export type Sighting = { log_index: number; is_new: boolean; record: CanonicalRecord }
+type Sighting = { log_index: number; is_new: boolean; record: CanonicalRecord }
 
 export type MonitorReport = {
   verdict: Verdict

@@ -5,7 +5,7 @@ import type { Ingested, PublisherSummary, Source } from '../../schemas/spp/repli
 import { Refusal } from './refusal.ts'
 import { isInScope } from './txt.ts'
 
-export type Claimant = Pick<PublisherSummary, 'namespace' | 'did' | 'scopes' | 'lapsed' | 'keys'> & {
+type Claimant = Pick<PublisherSummary, 'namespace' | 'did' | 'scopes' | 'lapsed' | 'keys'> & {
   auto_adopt: boolean
 }
 export type Identity = { did: string; publicKey: string }
@@ -53,7 +53,7 @@ export function stateUnder(claimant: Claimant | undefined, path: string): State 
   return claimant.auto_adopt ? 'adopted' : 'claimed'
 }
 
-export type Contender = {
+type Contender = {
   namespace: string
   hash: string
   version: number
@@ -62,7 +62,7 @@ export type Contender = {
   signing_key: string
   source: Pick<Source, 'kind'>
 }
-export type Incumbent = Contender & { verified: boolean; deleted: boolean }
+type Incumbent = Contender & { verified: boolean; deleted: boolean }
 
 /** What becomes of a verified artifact whose id is taken. */
 export function succession(held: Incumbent, next: Contender): Exclude<Ingested['outcome'], 'created'> {

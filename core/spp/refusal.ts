@@ -3,7 +3,7 @@ import type { z } from 'zod'
 export type RefusalKind =
   'malformed' | 'unauthenticated' | 'forbidden' | 'unknown' | 'unsupported' | 'conflict' | 'invalid' | 'unavailable'
 
-export type FieldError = { path: string; message: string }
+type FieldError = { path: string; message: string }
 
 /** Why something is not taken. The message names fields and rules, and quotes no content. */
 export class Refusal extends Error {

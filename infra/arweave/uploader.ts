@@ -2,7 +2,7 @@ import type { Tag } from '../../core/arweave/tags.ts'
 import type { SendOutcome, SignedUpload } from '../postgres/uploads.ts'
 
 /** `price` and `balance` are in the mode's own currency. */
-export type Quote = { price: bigint; balance: bigint; microUsd: number }
+type Quote = { price: bigint; balance: bigint; microUsd: number }
 export type Sent = { outcome: SendOutcome; detail?: string }
 
 /** A way to get bytes onto Arweave. Signing and sending are apart, so that the signed bytes can be stored between. */

@@ -4,7 +4,7 @@ import tls from 'node:tls'
 import type { ResolverAddress } from './address.ts'
 import { type DnsReply, DnsTimeout, decodeReply, encodeQuery, frame, type Question, unframe } from './message.ts'
 
-export type StreamChannel = { ask(question: Question, timeoutMs: number): Promise<DnsReply>; close(): void }
+type StreamChannel = { ask(question: Question, timeoutMs: number): Promise<DnsReply>; close(): void }
 
 type Waiter = { question: Question; resolve(reply: DnsReply): void; reject(error: Error): void }
 type Connection = { socket: net.Socket; waiters: Map<number, Waiter>; lastHeard: number }

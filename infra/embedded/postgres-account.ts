@@ -7,7 +7,7 @@ import { ignoring } from './files.ts'
 import { type Account, INHERITED_PATH } from './tether.ts'
 
 /** How a program that runs as the account gets at a folder. */
-export type Access = Stoppable & { path: string; descriptor?: number }
+type Access = Stoppable & { path: string; descriptor?: number }
 
 const NOBODY: Account = { uid: 65534, gid: 65534 }
 

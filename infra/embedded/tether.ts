@@ -14,7 +14,7 @@ export type Command = {
   descriptor?: number
 }
 
-export type Exit = { succeeded: boolean; lastLines: string }
+type Exit = { succeeded: boolean; lastLines: string }
 export type Tethered = Stoppable & { exited: Promise<Exit> }
 
 export const INHERITED_PATH = '/proc/self/fd/3'

@@ -9,7 +9,7 @@ import { unlinkedReattestations } from '../postgres/imports.ts'
 import { batchesSignedBy } from '../postgres/keys.ts'
 import { readCatalogs } from './documents.ts'
 
-export type Vouching = { batch_count: number; batches_root_sha256_hex: string; link(documentId: string): Promise<void> }
+type Vouching = { batch_count: number; batches_root_sha256_hex: string; link(documentId: string): Promise<void> }
 
 /** It includes what earlier re-attestations covered, since the key that signed those is now stolen too. */
 export async function vouchFor(tx: Transaction, { app, keys }: Pick<KeyCatalog, 'app' | 'keys'>): Promise<Vouching> {

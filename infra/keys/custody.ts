@@ -3,7 +3,7 @@ import type { SigningKey } from '../../core/signing.ts'
 import type { Vault } from './vault.ts'
 
 /** What the database keeps of a key. For a hardware module the handle would be a slot's name. */
-export type KeyHandle = { publicKey: string; handle: Uint8Array }
+type KeyHandle = { publicKey: string; handle: Uint8Array }
 
 /** Where private keys live. */
 export type Custody = {

@@ -50,7 +50,7 @@ export async function erasePerson(tx: Transaction, id: string): Promise<void> {
     update webhook_deliveries set attempts = '[]' from submissions where submissions.id = submission_id and account_id = ${id}`
 }
 
-export type TokenRow = {
+type TokenRow = {
   id: string
   account_id: string
   lineage: string

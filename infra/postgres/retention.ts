@@ -3,7 +3,7 @@ import { lock, type Sql, type Transaction } from './client.ts'
 
 /** Each step takes this many rows at most, so that its transaction stays short. */
 const STEP = 2000
-export const KEPT_REPLY_BYTES_PER_TOKEN = 256 * 1024 * 1024
+const KEPT_REPLY_BYTES_PER_TOKEN = 256 * 1024 * 1024
 /** About what a row and its index entries take, so that short replies are bounded too. */
 const ROW_BYTES = 512
 

@@ -79,7 +79,7 @@ export async function holdSubmission(tx: Transaction, id: string): Promise<Track
   return findSubmission(tx, id)
 }
 
-export type Filter = { before?: string; status?: SubmissionStatus; domain?: string; limit: number }
+type Filter = { before?: string; status?: SubmissionStatus; domain?: string; limit: number }
 
 /** Newest first. */
 export const listSubmissions = (sql: Sql, accountId: string, filter: Filter): Promise<TrackedSubmission[]> =>

@@ -1,9 +1,9 @@
 // Short-lived rows that API replicas share: rate windows and idempotent replies.
 import { asJson, type Sql } from './client.ts'
 
-export type LeaseRequest = { key: string; window_ms: number; permits: number }
+type LeaseRequest = { key: string; window_ms: number; permits: number }
 /** `leased` counts the permits handed out in this window, these included. It can pass the limit. */
-export type Lease = { key: string; leased: number; ms_left: number }
+type Lease = { key: string; leased: number; ms_left: number }
 
 /** A window starts with its first use. */
 export const leasePermits = (sql: Sql, requests: LeaseRequest[]): Promise<Lease[]> => sql<Lease[]>`

@@ -4,7 +4,7 @@ import { asJson, type Sql, type Transaction } from './client.ts'
 
 const ATTEMPTS_KEPT = 20
 
-export type DeliveryRow = {
+type DeliveryRow = {
   id: string
   state: 'pending' | 'delivered' | 'abandoned'
   attempt_count: number

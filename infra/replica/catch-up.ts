@@ -23,7 +23,7 @@ import { type FeedSource, type Follower, follow, isAhead } from './follow.ts'
 import { importFromArweave, scanWallets } from './from-arweave.ts'
 import { httpFeed } from './http-feed.ts'
 
-export type CatchUp = {
+type CatchUp = {
   database: Database
   realm: Realm
   log: Log

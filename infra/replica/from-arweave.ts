@@ -22,8 +22,8 @@ import { importDocument, importRun } from './importer.ts'
 /** No reorganisation goes deeper. */
 const SETTLED_DEPTH = 50
 
-export type Listed = Indexed & Unsettled
-export type Scan = { unsettled: Listed[]; settledHeight: number }
+type Listed = Indexed & Unsettled
+type Scan = { unsettled: Listed[]; settledHeight: number }
 
 /** The wallets' transactions that are news to us, oldest first. It reads back only to the last complete scan. */
 export async function scanWallets(database: Database, gateway: Gateway, realm: Realm, owners: string[]): Promise<Scan> {

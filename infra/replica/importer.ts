@@ -32,7 +32,7 @@ import { newPlacements, type Placed, requireOwnTransactions, requirePastStamps }
 
 /** With `resumes`, this database will run the pipeline, which takes over whatever is unfinished. A mirror's will not. */
 export type Replica = { database: Database; resumes: boolean }
-export type Incoming = Placed & { document_id?: string }
+type Incoming = Placed & { document_id?: string }
 
 const keyNumber = ({ version }: RegistrySignature): number => Number(version.slice(1))
 

@@ -3,7 +3,7 @@ import { closeSync, ftruncateSync, mkdirSync, openSync, readFileSync, writeFileS
 import { join } from 'node:path'
 import { OperatorError } from '../errors.ts'
 
-export type Journal<Change> = {
+type Journal<Change> = {
   /** Writes the changes as one line, so that a crash keeps all of them or none, and then applies them. */
   commit(changes: Change[]): void
   close(): void

@@ -92,7 +92,7 @@ const natsServers = kinds.listOf<string>({
 export const natsUrl: kinds.Kind<string> = { ...natsServers, parse: (text) => natsServers.parse(text)?.join(',') }
 
 export const network = kinds.matching(/^[a-z][a-z0-9-]{0,31}$/, 'a short lowercase name, such as arweave or staging')
-export const logLevel = kinds.oneOf('trace', 'debug', 'info', 'warn', 'error', 'silent')
+const logLevel = kinds.oneOf('trace', 'debug', 'info', 'warn', 'error', 'silent')
 
 const resolvers = kinds.listOf({ expected: 'host:port, tcp://host:port or tls://host', parse: parseResolver })
 const hostName = kinds.matching(/^[\w.:-]+$/, 'a host name or an IP address')

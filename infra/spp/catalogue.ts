@@ -60,7 +60,7 @@ export function withinBudget<T extends { bytes: number }>(rows: T[], limit: numb
   })
 }
 
-export type Position = [dated: Timestamp, id: string]
+type Position = [dated: Timestamp, id: string]
 type Found = { hits: Hit[]; last: Hit | undefined }
 
 const positionOf = ({ dated, id }: Hit): Position => [dated, id]
@@ -90,7 +90,7 @@ async function findUncovered(spp: Spp, filter: Filter, after: Position | undefin
   return { hits, last: hits.length < kept.length ? hits.at(-1) : last }
 }
 
-export type Query = Filter & { exclude_opted_out?: boolean }
+type Query = Filter & { exclude_opted_out?: boolean }
 
 export async function search(spp: Spp, query: Query, after: Position | undefined, limit: number) {
   const { hits, last } = await (query.exclude_opted_out ? findUncovered : findAll)(spp, query, after, limit)

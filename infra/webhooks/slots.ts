@@ -8,7 +8,7 @@ const CROWDED = 2048
 const HELD_PER_ACCOUNT_WHEN_CROWDED = 2
 
 /** Runs the task when its endpoint has a free slot, or returns undefined at once if too many are waiting already. */
-export type Slots = <T>(account: string, url: string, task: () => Promise<T>) => Promise<T | undefined>
+type Slots = <T>(account: string, url: string, task: () => Promise<T>) => Promise<T | undefined>
 
 export function createSlots(): Slots {
   const endpoints = new Map<string, { active: number; waiting: (() => void)[] }>()

@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { arweaveId, count, domainName, sha256Hex, timestamp } from '../primitives.ts'
 import { artifactId, contentHash, detachedSignature, did, signatureText, state } from './fields.ts'
 
-export const logEvent = z.enum([
+const logEvent = z.enum([
   'state_reached',
   'updated',
   'signed_again',

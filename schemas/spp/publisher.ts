@@ -43,7 +43,6 @@ export const claim = z
     signature: detachedSignature,
   })
   .meta({ id: 'SppClaim' })
-export type Claim = z.infer<typeof claim>
 
 const hashList = z
   .array(contentHash)

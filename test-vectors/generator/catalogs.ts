@@ -24,12 +24,12 @@ const attested = (scene: Scene, key: SigningKey, lookup_at?: string) => emptyRep
 const amended = ({ catalog }: Listed, key: SigningKey, change: Partial<CatalogKey>): CatalogKey[] =>
   catalog.keys.map((one) => (one.public_key === key.publicKey ? { ...one, ...change } : one))
 
-export function rotation(scene: Scene, previous: Listed, from: SigningKey, to: SigningKey): Listing {
+function rotation(scene: Scene, previous: Listed, from: SigningKey, to: SigningKey): Listing {
   const keys = [...amended(previous, from, { valid_until: scene.now() }), entry(scene, to)]
   return { reason: 'rotation', key: to, endorser: from, keys }
 }
 
-export function compromise(scene: Scene, previous: Listed, to: SigningKey, since: string | null): Listing {
+function compromise(scene: Scene, previous: Listed, to: SigningKey, since: string | null): Listing {
   const keys = [...amended(previous, v1, { valid_until: since, compromised: true }), entry(scene, to)]
   return { reason: 'compromise', key: to, keys }
 }

@@ -10,7 +10,7 @@ import { noise, ownWallet, type Wallet } from './wallets.ts'
 
 export type Library = Gateways & { topic: string; serial: number; cases: EvidenceCase[] }
 export type Sending = { wallet?: Wallet; turbo?: boolean; saltLength?: number; addressed?: boolean; pending?: boolean }
-export type Asking = Partial<Omit<Options, 'trusted_keys'>> & { pinned?: SigningKey[]; gateway?: Scene | null }
+type Asking = Partial<Omit<Options, 'trusted_keys'>> & { pinned?: SigningKey[]; gateway?: Scene | null }
 
 export const HTML_PAGE = '<!doctype html><title>Please wait</title>'
 

@@ -34,7 +34,7 @@ function avroTags(tags: Tag[]): Uint8Array {
 }
 
 /** `seed` tells uploads of the same content apart. `addressed` fills the optional fields. */
-export type Content = { body: Uint8Array; tags: Tag[]; seed: string; saltLength: number; addressed: boolean }
+type Content = { body: Uint8Array; tags: Tag[]; seed: string; saltLength: number; addressed: boolean }
 
 function openWallet(jwk: JsonWebKey) {
   const key = createPrivateKey({ key: jwk, format: 'jwk' })

@@ -10,7 +10,7 @@ import { onTestFinished } from 'vitest'
 import type { Stoppable } from '../../infra/loops.ts'
 import { connectPostgres } from '../../infra/postgres/client.ts'
 
-export type Host = { postgres: string; nats: string; signalGroup(signal: NodeJS.Signals): Promise<number | null> }
+type Host = { postgres: string; nats: string; signalGroup(signal: NodeJS.Signals): Promise<number | null> }
 
 export const PATIENTLY = { timeout: 30_000, interval: 50 }
 

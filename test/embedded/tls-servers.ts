@@ -9,7 +9,7 @@ import { until } from '../support/wait.ts'
 import { log, scratchFolder } from '../support/world.ts'
 import { query, stoppedAfterTest } from './helpers.ts'
 
-export const PASSWORD = 'p@ss/word'
+const PASSWORD = 'p@ss/word'
 export const LOGIN = `akaeon:${encodeURIComponent(PASSWORD)}`
 export const authority = certificateAuthority('Our authority')
 

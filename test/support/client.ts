@@ -2,7 +2,7 @@
 import { expect } from 'vitest'
 import { until } from './wait.ts'
 
-export type Publish = (record: { name: string; value: string }) => unknown
+type Publish = (record: { name: string; value: string }) => unknown
 type Call = { token?: string; method?: string; json?: unknown; body?: BodyInit; headers?: Record<string, string> }
 
 export function createClient(url: string, tokens: { publisher?: string; lab?: string }, publish: Publish) {

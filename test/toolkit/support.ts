@@ -21,7 +21,7 @@ export const clientOptions = ({ api, registry, gateway }: RunningWorld) => ({
   firstRetryMs: 1,
 })
 
-export type Seen = { path: string; headers: Headers; body: string }
+type Seen = { path: string; headers: Headers; body: string }
 type Forward = (changes?: Partial<Seen>) => Promise<Response>
 
 /** A server in front of another. It notes each request, and `meddle` may answer in its place. */

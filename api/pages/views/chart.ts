@@ -1,7 +1,7 @@
 import { html } from 'hono/html'
 import type { Html } from './words.ts'
 
-export type Bar = { value: number; label: string; waiting?: boolean }
+type Bar = { value: number; label: string; waiting?: boolean }
 
 const HEIGHT = 96
 const MIN_SLOTS = 12

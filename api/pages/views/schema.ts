@@ -17,7 +17,7 @@ export type Schema = {
   allOf?: Schema[]
 }
 
-export type Field = { name: string; schema: Schema; required?: boolean; description?: string; place?: string }
+type Field = { name: string; schema: Schema; required?: boolean; description?: string; place?: string }
 
 /** OpenAPI's descriptions are Markdown, of which ours use only code spans. */
 export const prose = (text = ''): Html => html`${text.split(/`([^`]+)`/).map((part, n) => (n % 2 ? code(part) : part))}`

@@ -100,7 +100,7 @@ export const changesBetween = (sql: Sql, after: number, before: number, limit: n
       and (body is null or (${isLive(sql)} and verified and (consent->'allowCrawling')::boolean))
     order by change limit ${limit}`
 
-export type VersionRow = {
+type VersionRow = {
   id: string
   change: number
   version: number
@@ -135,7 +135,7 @@ export async function settledHashes(sql: Sql, hashes: string[]): Promise<Set<str
   return new Set(rows.map(({ content_hash }) => content_hash))
 }
 
-export type OwnershipRow = { artifact_hash: string; digest: string; artifact_id: string; body: string }
+type OwnershipRow = { artifact_hash: string; digest: string; artifact_id: string; body: string }
 
 export const insertOwnership = async (tx: Transaction, row: OwnershipRow): Promise<boolean> =>
   (await tx`insert into spp_ownership ${tx(row)} on conflict do nothing`).count > 0

@@ -45,7 +45,7 @@ export async function appendEntries(tx: Transaction, size: number, entries: LogE
   await growTree(tx, treeAt(size), entries.map(leafHashOf))
 }
 
-export type Leaf = { leaf_index: number; entry: LogEntry }
+type Leaf = { leaf_index: number; entry: LogEntry }
 
 export const entriesBetween = (sql: Sql, from: number, to: number): Promise<Leaf[]> => sql<Leaf[]>`
   select index as leaf_index, entry from spp_entries where index >= ${from} and index < ${to} order by index`

@@ -4,7 +4,7 @@ import type { HarvestReport } from '../../../schemas/spp/replies.ts'
 import type { Sql, Transaction } from '../client.ts'
 
 export type Listing = { url: string; keys: string[]; agreement: string | null; round: string }
-export type Progress = { since: Timestamp | null; cursor: string | null; reached: Timestamp | null }
+type Progress = { since: Timestamp | null; cursor: string | null; reached: Timestamp | null }
 export type PeerRow = Listing & Progress & { report: HarvestReport | null }
 
 export const allPeers = (sql: Sql): Promise<PeerRow[]> => sql<PeerRow[]>`select * from spp_peers order by url`

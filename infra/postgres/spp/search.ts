@@ -100,7 +100,7 @@ export function findHits(database: Database, filter: Filter, after: [Timestamp, 
   )
 }
 
-export type TopicRow = { id: string; count: number }
+type TopicRow = { id: string; count: number }
 
 const MAX_TOPICS = 10_000
 

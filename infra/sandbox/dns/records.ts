@@ -41,7 +41,7 @@ export type StoredRecord = z.output<typeof dnsRecord>
 
 type Change = { publish: StoredRecord } | { remove: string }
 
-export type Records = {
+type Records = {
   publish(record: StoredRecord): void
   remove(name: string): void
   at(name: string, resolver: number): StoredRecord[]

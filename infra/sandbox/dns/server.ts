@@ -8,8 +8,8 @@ import type { Log } from '../../log.ts'
 import type { Stoppable } from '../../loops.ts'
 import type { Transport } from './respond.ts'
 
-export type Responder = (query: Buffer, transport: Transport) => Buffer | undefined
-export type DnsServer = Stoppable & { address: string }
+type Responder = (query: Buffer, transport: Transport) => Buffer | undefined
+type DnsServer = Stoppable & { address: string }
 
 const HOST = '127.0.0.1'
 const PORT_ATTEMPTS = 20

@@ -27,7 +27,7 @@ export type GatewayOptions = {
   log?: Log
 }
 
-export type SandboxTransaction = {
+type SandboxTransaction = {
   id: string
   kind: 'transaction' | 'data_item'
   /** The wallet's address. */

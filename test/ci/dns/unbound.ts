@@ -7,7 +7,7 @@ import { freePorts, startDaemon } from './daemon.ts'
 import type { Knot } from './knot.ts'
 
 export type Unbound = Stoppable & { address: string; tlsAddress: string }
-export type TlsFiles = { ca: string; caFile: string; keyFile: string }
+type TlsFiles = { ca: string; caFile: string; keyFile: string }
 
 export function writeTlsFiles(folder: string): TlsFiles {
   const { cert, key } = selfSignedCertificate()

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 
-export type Mutation = { name: string; mutant: unknown }
+type Mutation = { name: string; mutant: unknown }
 
 const POSITIONS = fc.sample(fc.nat(), { seed: 10, numRuns: 3 })
 

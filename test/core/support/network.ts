@@ -10,7 +10,7 @@ import type { Anchor } from '../../../schemas/evidence.ts'
 import type { Wallet } from './wallet.ts'
 
 export type Kind = 'transaction' | 'data_item'
-export type Network = {
+type Network = {
   gateway: SandboxGateway
   transport: Transport
   /** Uploads a document and mines it, a minute later, in a block of its own. */

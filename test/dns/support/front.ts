@@ -4,7 +4,7 @@ import tls from 'node:tls'
 import { onTestFinished } from 'vitest'
 import type { Certificate } from './certificate.ts'
 
-export type Front = { label: string; connections(): number; hangUp(): void }
+type Front = { label: string; connections(): number; hangUp(): void }
 
 /** Relays connections to a sandbox resolver's TCP port. With a certificate it is a DNS-over-TLS server. */
 export async function frontFor(address: string, certificate?: Certificate): Promise<Front> {

@@ -25,7 +25,7 @@ import { newWallet } from '../../core/support/wallet.ts'
 import { type Files, filesOf } from './files.ts'
 
 export type Batch = Bundle[]
-export type Sealed = ProofSource & { files: Files }
+type Sealed = ProofSource & { files: Files }
 
 type SealOptions = {
   key?: SigningKey

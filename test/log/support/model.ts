@@ -5,7 +5,7 @@ import type { Answer, LookupProof } from '../../../schemas/evidence.ts'
 import type { Scope } from '../../../schemas/records.ts'
 
 /** Few names, so that they meet: parents, children, and one that merely ends like another. */
-export const NAMES = ['a.example', 'www.a.example', 'x.www.a.example', 'aa.example', 'b.example', 'www.b.example']
+const NAMES = ['a.example', 'www.a.example', 'x.www.a.example', 'aa.example', 'b.example', 'www.b.example']
 export const ASKED = [...NAMES, 'y.x.www.a.example', 'shop.b.example', 'none.example']
 
 /** In the order in which they became visible. */

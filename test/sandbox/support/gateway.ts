@@ -5,7 +5,7 @@ import { request } from '../../../infra/http.ts'
 import { type GatewayOptions, type SandboxGateway, startGateway } from '../../../infra/sandbox/gateway/gateway.ts'
 import type { Terms } from '../../core/support/wallet.ts'
 
-export type TextReply = { status: number; text: string }
+type TextReply = { status: number; text: string }
 export type TestGateway = SandboxGateway & {
   reader: Gateway
   /** A GET, or with a body a POST. */
