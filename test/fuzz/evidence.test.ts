@@ -8,22 +8,25 @@ import { JsonError, parseJson } from '../../core/json.ts'
 import { openNote, renderNote } from '../../core/log/note.ts'
 import { readLog } from '../../core/log/reader.ts'
 import { decodeEntries, encodeEntries, parseTilePath, tilePath } from '../../core/log/tile-files.ts'
+import { HOUR } from '../../core/time.ts'
 import { Finding } from '../../core/verify/report.ts'
 import type { Verifier } from '../../core/verify/verifier.ts'
-import type { Bundle, LookupReply } from '../../schemas/evidence.ts'
+import type { BulkReply, Bundle, LookupReply } from '../../schemas/evidence.ts'
+import { now } from '../core/support/network.ts'
 import { optout } from '../core/support/registry.ts'
 import { newWallet } from '../core/support/wallet.ts'
 import { filesOf } from '../log/support/files.ts'
 import { startLedger } from '../log/support/ledger.ts'
 import { fuzz, mutateBytes, mutateJson, mutateText, type Random, unlessRefused } from './fuzzer.ts'
 
-/** The bundle and the proved reply of a small registry. */
+/** The bundles and the proved replies of a small registry. */
 async function evidence() {
   const ledger = await startLedger()
   const batch = await ledger.batch([optout('a.example'), optout('b.example'), optout('c.example')])
   const sealed = await ledger.seal(undefined, [batch])
   const item = await ledger.anchor(optout(), { kind: 'data_item' })
-  return { ledger, bundles: [batch[1], item], reply: await ledger.lookup(sealed, 'www.b.example', batch) }
+  const reply = await ledger.lookup(sealed, 'www.b.example', batch)
+  return { ledger, bundles: [batch[1], item], reply, absence: await ledger.lookup(sealed, 'www.d.example', batch) }
 }
 
 const mutateDocument = (random: Random, json: string): string =>
@@ -70,8 +73,9 @@ test('a checkpoint and its proof pass only as they were, and so does the head in
       random(2)
         ? mutateDocument(random, json)
         : JSON.stringify({ ...reply, proof: { ...reply.proof, checkpoint: mutateJson(random, checkpoint) } }),
-    // An opt-out that is listed twice says nothing new.
-    check: keeping(ledger.verifier(), ({ optouts, proof }: LookupReply) => [
+    // An opt-out that is listed twice says nothing new. Nothing signs this reply's time, and it holds for both names.
+    check: keeping(ledger.verifier(), ({ domain, optouts, proof }: LookupReply) => [
+      domain.replace(/^www\./, ''),
       new Set(optouts.map((one) => canonicalJson(claimsOf(one)))),
       proof?.checkpoint,
     ]),
@@ -88,6 +92,48 @@ test('a checkpoint and its proof pass only as they were, and so does the head in
       if (opened) assert.ok(note.startsWith(renderNote(checkpoint).split('—')[0]))
       return opened !== undefined
     },
+  })
+})
+
+const absenceIn = ({ domain, lookup_at, as_of, optouts, no_optouts_attestation, proof }: LookupReply) => [
+  [domain, lookup_at, as_of, optouts],
+  [no_optouts_attestation?.signature, no_optouts_attestation?.public_key, proof?.checkpoint],
+]
+
+test('"no opt-outs" passes only for its own name and time, with a proof or without', async () => {
+  const { ledger, absence } = await evidence()
+  const attested = [await ledger.emptyReply('d.example'), await ledger.emptyReply('d.example', { as_of: now(-HOUR) })]
+  for (const [replies, requireProof] of [
+    [attested, false],
+    [[absence], true],
+  ] as const) {
+    await fuzz({
+      samples: replies.map((reply) => JSON.stringify(reply)),
+      runs: 300,
+      mutate: mutateDocument,
+      check: keeping(ledger.verifier({ requireProof }), absenceIn),
+    })
+  }
+})
+
+test('a bulk reply passes only with the names and the time that were attested, and makes up no opt-out', async () => {
+  const { ledger, bundles } = await evidence()
+  const reply = await ledger.bulkReply(['d.example', 'e.example'], [{ domain: 'b.example', optouts: [bundles[0]] }])
+  // Nothing signs the entries that have opt-outs, so one may be dropped, or moved to a name below its own.
+  const claims = ({ results, lookup_at, as_of, bulk_attestation }: BulkReply) => {
+    const shown = results.flatMap(({ domain, optouts = [] }) => optouts.map((one) => ({ domain, one })))
+    for (const { domain, one } of shown) {
+      assert.match(String(domain), /(^|\.)b\.example$/)
+      assert.deepEqual(claimsOf(one), claimsOf(bundles[0]))
+    }
+    const names = results.filter(({ optouts }) => optouts?.length === 0).map(({ domain }) => domain)
+    return [new Set(names), lookup_at, as_of, bulk_attestation?.signature, bulk_attestation?.public_key]
+  }
+  await fuzz({
+    samples: [JSON.stringify(reply)],
+    runs: 400,
+    mutate: mutateDocument,
+    check: keeping(ledger.verifier({ requireProof: false }), claims),
   })
 })
 

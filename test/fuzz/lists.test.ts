@@ -72,6 +72,6 @@ test('a damaged file in any encoding reads the same however its bytes arrive', (
 test('long runs of one character hang nothing', async () => {
   for (const input of pumped('1,"a.example",b', [' ', '"', ',', '#', '.'], 50_000)) {
     const list = await read(Buffer.from(`id,domain,note\n${input}\n2,last.example,\n`))
-    assert.equal(list?.rows.at(-1)?.input ?? 'last.example', 'last.example')
+    assert.equal(list?.rows.at(-1)?.input, 'last.example')
   }
 })
