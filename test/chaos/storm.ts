@@ -38,6 +38,7 @@ const hurryTimers = ({ postgres }: Scene) =>
 export async function storm(scene: Scene, { seed, faults, submissions, say }: Plan) {
   const busy = new Map<string, Promise<unknown>>()
   const [hit, missed]: Record<string, number>[] = [{}, {}]
+  const retried = new Set<string>()
   let [submitted, misses] = [0, 0]
   let loading: Promise<unknown> = Promise.resolve()
   let rotating: Promise<unknown> | undefined
@@ -48,9 +49,13 @@ export async function storm(scene: Scene, { seed, faults, submissions, say }: Pl
     if (!hasHit) misses++
   }
 
+  /** A kind that came too early to hit anything gets a second chance. */
+  const untried = () => KINDS.find((name) => missed[name] === 1 && !hit[name] && !retried.has(name))
+
   for (let n = 1; n <= faults + misses; n++) {
     if (n <= faults && n % FAULTS_PER_ROUND === 1) scene.postgres.proxy.failCommits(true)
-    const name = scene.decks.deal('kinds', KINDS)
+    const name = (n > faults && untried()) || scene.decks.deal('kinds', KINDS)
+    if (n > faults) retried.add(name)
     const [group, fault] = FAULTS[name]
     const due = Math.round(submissions * Math.min(1, n / faults))
     const share = Array.from({ length: due - submitted }, () => ++submitted)
