@@ -1,4 +1,5 @@
 #!/usr/bin/env node
-// Runs the TypeScript sources as they are, so there is nothing to build. Deno needs no loader.
-if (!globalThis.Deno) (await import('tsx/esm/api')).register({ tsconfig: false })
-await import('./main.ts')
+// There is no build step. Deno runs the TypeScript sources as they are, and so can Node.js, through a loader.
+const compiled = globalThis.Deno ? undefined : await (await import('./compiled.js')).compiledEntry()
+if (!compiled && !globalThis.Deno) (await import('tsx/esm/api')).register({ tsconfig: false })
+await import(compiled ?? './main.ts')
