@@ -1,7 +1,5 @@
 // Bearer tokens. Argon2id is slow on purpose, so a token is hashed once and the result remembered for a while.
-import { timingSafeEqual } from 'node:crypto'
-import { utf8 } from '../core/bytes.ts'
-import { sha256 } from '../core/hash.ts'
+import { hash, timingSafeEqual } from 'node:crypto'
 import { MINUTE, SECOND } from '../core/time.ts'
 import { type Environment, parseToken } from '../core/tokens.ts'
 import { TOKEN_PREFIX } from '../infra/brand.ts'
@@ -88,7 +86,7 @@ export function createAuthenticator(database: Database, environment: Environment
       throw invalidToken(`this is a ${parts.environment} token, and this registry takes ${environment} tokens`)
     }
     const row = await credential(parts.id)
-    const digest = sha256(utf8(token))
+    const digest = hash('sha256', token, 'buffer')
     const right = row && (isProven(row.id, digest) || (await inTurn(row.id, () => check(row, token, digest, client()))))
     if (!right) throw invalidToken('the token is not known')
     if (row.state === 'revoked') throw invalidToken('the token has been revoked')

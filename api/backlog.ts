@@ -5,7 +5,7 @@ import { countDue } from '../infra/postgres/outbox.ts'
 import { dnsObserved, recordSigned, submissionQueued, submissionReceived } from '../schemas/events.ts'
 import { ApiError } from './errors.ts'
 
-/** One row for each submission. From the batcher on, a row stands for a whole batch. */
+/** Work that grows with the number of submissions. From the sealer on, a row stands for a whole batch. */
 const SUBJECTS = [submissionReceived, submissionQueued, dnsObserved, recordSigned].map(({ subject }) => subject)
 const COUNT_LIFETIME_MS = SECOND
 

@@ -1,4 +1,4 @@
-// What one process holds at a time. Past that it refuses at once, so its memory does not depend on its callers.
+// What one process holds at a time. Past that it refuses at once.
 import type { EventEmitter } from 'node:events'
 import { SECOND } from '../core/time.ts'
 import { degraded } from './errors.ts'
@@ -14,8 +14,8 @@ const REPLY_PATIENCE_MS = 60 * SECOND
 export type Reply = Pick<EventEmitter, 'once'> & { destroyed?: boolean; destroy(): unknown }
 
 export type Place = {
-  /** Call it before the body is read. `declared` is the Content-Length, and `most` the route's limit. */
-  reserveBody(declared: string | undefined, most: number): void
+  /** Call it before the body is read. `most` is the route's limit. */
+  reserveBody(most: number): void
   /** Keeps the place until `work` ends, even if its caller has had a 503 long before. */
   during<T>(work: Promise<T>): Promise<T>
   /** The handler is done. The place is free once its work has ended and its reply has been sent. */
@@ -24,12 +24,8 @@ export type Place = {
 
 const atCapacity = (what: string) => degraded('capacity', `the registry has too many ${what} in hand: try again`)
 
-/** A short bulk request can have a long reply, so a large route's body counts as a mebibyte at least. */
-function weightOf(declared: string | undefined, most: number): number {
-  if (most <= SMALL_BODY_BYTES) return 0 // The limit on requests bounds these, and bulk traffic cannot crowd them out.
-  const bytes = Number(declared)
-  return bytes >= 0 ? Math.min(most, Math.max(bytes, MIB)) : most
-}
+/** A short bulk request can have a long reply, so a body counts as its route's largest. `MAX_REQUESTS` bounds small ones. */
+const weightOf = (most: number): number => (most <= SMALL_BODY_BYTES ? 0 : most)
 
 /** Returns a function that gives a request its place, or throws a 503. */
 export function createCapacity(): (reply?: Reply) => Place {
@@ -59,8 +55,8 @@ export function createCapacity(): (reply?: Reply) => Place {
     }
 
     return {
-      reserveBody(declared, most) {
-        const weight = weightOf(declared, most)
+      reserveBody(most) {
+        const weight = weightOf(most)
         if (bodyBytes + weight > MAX_BODY_BYTES_IN_HAND) throw atCapacity('large requests')
         bodyBytes += weight
         reserved += weight

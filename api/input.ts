@@ -46,10 +46,12 @@ export function optionalTime(field: string, text: string | null | undefined): Ti
 }
 
 export function readQuery(c: Context): Record<string, string | undefined> {
-  const entries = Object.entries(c.req.queries())
-  const repeated = entries.find(([, values]) => new Set(values).size > 1)
-  if (repeated) throw badField(repeated[0].slice(0, 80), 'is given twice, with different values')
-  return Object.fromEntries(entries.map(([name, values]) => [name, values[0]]))
+  const query: Record<string, string | undefined> = Object.create(null)
+  for (const [name, value] of new URLSearchParams(/\?([^#]*)/.exec(c.req.url)?.[1])) {
+    if ((query[name] ?? value) !== value) throw badField(name.slice(0, 80), 'is given twice, with different values')
+    query[name] = value
+  }
+  return query
 }
 
 const PYTHON_WORDS: Record<string, string> = { True: 'true', False: 'false', None: 'null' }

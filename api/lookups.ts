@@ -1,9 +1,10 @@
 // Answers for names at one moment, and the signatures on the empty ones.
 import { answerer, stands } from '../core/answers.ts'
-import { selfAndAncestors } from '../core/domain.ts'
+import { withAncestors } from '../core/domain.ts'
 import { bulkMessage, noOptoutsMessage } from '../core/messages.ts'
 import { signMessage } from '../core/signing.ts'
 import { isAttestedInBulk } from '../core/verify/answers.ts'
+import { gathering } from '../infra/gather.ts'
 import { rememberLast } from '../infra/memo.ts'
 import { databaseNow } from '../infra/postgres/client.ts'
 import { degradedComponents } from '../infra/postgres/health.ts'
@@ -15,6 +16,8 @@ import type { RegistrySignature } from '../schemas/records.ts'
 import { degraded } from './errors.ts'
 import { badField } from './input.ts'
 import type { ApiDeps } from './route.ts'
+
+const GATHER_PATIENCE_MS = 20
 
 export type LookupOptions = { includeWithdrawn: boolean; asOf: Timestamp | undefined; proof: boolean }
 
@@ -43,9 +46,25 @@ export function createLookups({ database, evidence, keyring, settings }: ApiDeps
     }
   })
 
+  const readTogether = gathering((lists: string[][]) => evidence.read({ domains: lists.flat() }), GATHER_PATIENCE_MS)
+
+  /** A query costs more than a signature, so concurrent lookups of one name share theirs. */
+  async function readShared(names: string[]) {
+    const { watermark, lagSeconds, caughtUp, bundles, inFlight } = await readTogether(names)
+    return {
+      watermark,
+      lagSeconds,
+      caughtUp,
+      bundles: bundles.filter(({ canonical_record }) => names.includes(canonical_record.domain)),
+      inFlight: inFlight.filter(({ domain }) => names.includes(domain)),
+    }
+  }
+
   async function read(domains: string[], asOf: Timestamp | undefined) {
-    const selection = { domains: [...new Set(domains.flatMap(selfAndAncestors))] }
-    let holdings = await evidence.read(selection, asOf)
+    const selection = { domains: withAncestors(domains) }
+    let holdings = await (domains.length === 1 && !asOf
+      ? readShared(selection.domains)
+      : evidence.read(selection, asOf))
     if (holdings.lagSeconds > MAX_WATERMARK_LAG_SECONDS) {
       throw degraded('watermark', "the registry's view of the present is stale: try again")
     }
@@ -83,9 +102,11 @@ export function createLookups({ database, evidence, keyring, settings }: ApiDeps
       answers,
       async attested(answer) {
         if (!key || answer.anchor_pending || answer.optouts.some(stands)) return answer
+        const { domain, optouts } = answer
         return {
-          ...answer,
-          no_optouts_attestation: await signMessage(key, noOptoutsMessage(app, answer.domain, moment)),
+          domain,
+          optouts,
+          no_optouts_attestation: await signMessage(key, noOptoutsMessage(app, domain, moment)),
         }
       },
       async attestBulk() {

@@ -25,6 +25,8 @@ export type RateLimiter = (subject: string, limit: Limit, exact: boolean) => Pro
 type Holding = { endsAt: number; permits: number; unleased: number }
 type Meter = { key: string; window: Window; limit: number }
 
+const WINDOWS = Object.keys(WINDOW_MS) as Window[]
+
 const leaseSize = (limit: number): number => Math.min(1000, Math.max(2, Math.ceil(limit / 10)))
 
 export function createRateLimiter(database: Database): RateLimiter {
@@ -57,11 +59,21 @@ export function createRateLimiter(database: Database): RateLimiter {
     }
   }
 
-  return async (subject, limits, exact) => {
+  const lastMeters = new BoundedMap<string, { limits: Limit; meters: Meter[] }>(10_000)
+
+  function metersOf(subject: string, limits: Limit): Meter[] {
+    const last = lastMeters.get(subject)
+    if (last && WINDOWS.every((window) => last.limits[window] === limits[window])) return last.meters
     // The limit is part of the key, so a raised one starts a new window.
     const meters = Object.entries(limits).map(
       ([window, limit]) => ({ key: `${subject} ${limit}/${window}`, window, limit }) as Meter,
     )
+    lastMeters.set(subject, { limits, meters })
+    return meters
+  }
+
+  return async (subject, limits, exact) => {
+    const meters = metersOf(subject, limits)
     for (;;) {
       const held = meters.map(holding)
       const spent = held.findLastIndex((one) => one?.permits === 0 && one.unleased === 0)

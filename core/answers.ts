@@ -2,6 +2,7 @@
 import type { Answer, Bundle } from '../schemas/evidence.ts'
 import type { CanonicalRecord } from '../schemas/records.ts'
 import { covers, selfAndAncestors } from './domain.ts'
+import { groupBy } from './group.ts'
 import { withdrawnBy } from './records.ts'
 
 /** The registry at one moment, as far as some names go. */
@@ -24,11 +25,7 @@ export function applyWithdrawals(bundles: Bundle[]): Bundle[] {
 }
 
 function byDomain<T>(items: T[], recordOf: (item: T) => CanonicalRecord): (domain: string) => T[] {
-  const groups = new Map<string, T[]>()
-  for (const item of items) {
-    const { domain } = recordOf(item)
-    if (!groups.get(domain)?.push(item)) groups.set(domain, [item])
-  }
+  const groups = groupBy(items, (item) => recordOf(item).domain)
   return (domain) =>
     groups.size === 0
       ? []
@@ -40,6 +37,7 @@ export const stands = ({ status, canonical_record }: Bundle): boolean =>
 
 /** Returns a function that answers for one name: its own records first, then each ancestor's. */
 export function answerer({ bundles, inFlight }: Holdings, includeWithdrawn: boolean): (domain: string) => Answer {
+  if (bundles.length + inFlight.length === 0) return (domain) => ({ domain, optouts: [] })
   const shown = applyWithdrawals(bundles).filter((bundle) => includeWithdrawn || stands(bundle))
   const visible = byDomain(shown, (bundle) => bundle.canonical_record)
   const coming = byDomain(

@@ -45,8 +45,14 @@ function problemWith(name: string): string | undefined {
   return undefined
 }
 
+// Nearly every name and URL of a crawl has one of these forms, and needs no more work. Punycode is left to the URL parser.
+const PLAIN_HOST = '(?:[a-z0-9_-]+\\.)+[a-z][a-z0-9_-]*'
+const PLAIN_NAME = new RegExp(`^${PLAIN_HOST}$`)
+const PLAIN_URL = new RegExp(`^https?://(${PLAIN_HOST})(?:[/?#]|$)`)
+
 /** Normalises a name as a crawl contains it: any case, Unicode, underscores, surrounding space, one trailing dot. */
 export function parseDomain(input: string): ParsedDomain {
+  if (input.length <= MAX_LABEL_LENGTH && PLAIN_NAME.test(input)) return { ok: true, domain: input }
   if (input.length > MAX_INPUT_LENGTH) return refuseDomain(`a domain has at most ${MAX_NAME_LENGTH} characters`)
   const trimmed = input.trim()
   if (trimmed === '') return refuseDomain('the domain is empty')
@@ -63,6 +69,8 @@ export function parseDomain(input: string): ParsedDomain {
 
 /** Like `parseDomain`, but takes a URL, or a host with a port or path, as people paste them. */
 export function parseDomainOrUrl(input: string): ParsedDomain {
+  const plain = input.length <= MAX_INPUT_LENGTH ? PLAIN_URL.exec(input)?.[1] : undefined
+  if (plain && plain.length <= MAX_LABEL_LENGTH && !plain.includes('xn--')) return { ok: true, domain: plain }
   const trimmed = input.trim()
   if (!/[/:?#]/.test(trimmed)) return parseDomain(trimmed)
   const url = /^[a-z][a-z0-9+.-]*:\/\//i.test(trimmed) ? trimmed : `http://${trimmed.replace(/^\/\//, '')}`
@@ -77,6 +85,13 @@ export function selfAndAncestors(domain: string): string[] {
   const names: string[] = []
   for (let name = domain; name.includes('.'); name = name.slice(name.indexOf('.') + 1)) names.push(name)
   return names
+}
+
+/** Each once. */
+export function withAncestors(domains: string[]): string[] {
+  const names = new Set<string>()
+  for (const domain of domains) for (const name of selfAndAncestors(domain)) names.add(name)
+  return [...names]
 }
 
 export const covers = (record: { domain: string; scope: Scope }, domain: string): boolean =>

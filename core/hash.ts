@@ -4,7 +4,13 @@ import { nativeCrypto } from './native.ts'
 
 export const HASH_BYTES = 32
 
-export const sha256 = (bytes: Uint8Array): Uint8Array =>
-  nativeCrypto ? nativeCrypto.hash('sha256', bytes, 'buffer') : portableSha256(bytes)
+/** Text is hashed as UTF-8. */
+export function sha256(data: Uint8Array | string): Uint8Array {
+  if (!nativeCrypto) return portableSha256(typeof data === 'string' ? utf8(data) : data)
+  // Under Node.js, asking for a buffer costs more than the hash and this copy together.
+  const [digest, bytes] = [nativeCrypto.hash('sha256', data, 'binary'), new Uint8Array(HASH_BYTES)]
+  for (let at = 0; at < HASH_BYTES; at++) bytes[at] = digest.charCodeAt(at)
+  return bytes
+}
 
-export const sha256Hex = (text: string): string => toHex(sha256(utf8(text)))
+export const sha256Hex = (text: string): string => toHex(sha256(text))

@@ -44,3 +44,6 @@ export function quarterStart(time: Timestamp, offset = 0): Timestamp {
   const date = new Date(time)
   return toTimestamp(Date.UTC(date.getUTCFullYear(), (Math.floor(date.getUTCMonth() / 3) + offset) * 3))
 }
+
+/** Windows are aligned to their interval, so an hourly one closes on the hour. */
+export const windowEnd = (now: number, intervalMs: number): number => now - (now % intervalMs) + intervalMs

@@ -1,5 +1,6 @@
 // Builds bundles as they stood at a moment. The API and the notifier both serve these.
 import { applyWithdrawals, type Holdings } from '../core/answers.ts'
+import { toHex } from '../core/bytes.ts'
 import { CATALOG_TYPE } from '../core/catalog.ts'
 import { earlier } from '../core/time.ts'
 import type { Anchor, Bundle } from '../schemas/evidence.ts'
@@ -40,6 +41,17 @@ export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Li
     (await documentsOfType(database, CATALOG_TYPE, moment)).flatMap(({ anchor }) => anchor?.arweave_tx_id ?? []),
   )
 
+  // Nothing at or below the watermark changes, so a second's lookups can share these. An audit reads them afresh.
+  const knownFactsAt = rememberLast(async (_moment: Timestamp) => new Map<string, BatchFacts>())
+
+  async function sharedFacts(ids: string[], moment: Timestamp): Promise<BatchFacts[]> {
+    const known = await knownFactsAt(moment)
+    const missing = ids.filter((id) => !known.has(id))
+    for (const facts of missing.length > 0 ? await batchFacts(database, missing, moment) : [])
+      known.set(facts.id, facts)
+    return ids.map((id) => known.get(id) as BatchFacts)
+  }
+
   /** While the view is being rebuilt, proofs come straight from the tiles: slower, and the same. */
   async function fillGaps(records: FoundRecord[], batches: BatchFacts[]): Promise<void> {
     const unproved = records.filter(({ leaf_hash }) => leaf_hash === null)
@@ -57,10 +69,10 @@ export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Li
     canonical_record: found.record,
     registry_signature: found.signature,
     merkle_inclusion: {
-      leaf_hash: found.leaf_hash as string,
+      leaf_hash: toHex(found.leaf_hash as Uint8Array),
       leaf_index: found.leaf_index,
       tree_size: batch.leaf_count,
-      merkle_proof: found.merkle_path?.match(/.{64}/g) ?? [],
+      merkle_proof: toHex(found.merkle_path as Uint8Array).match(/.{64}/g) ?? [],
       merkle_root: batch.merkle_root,
       tree_construction: 'rfc6962-style',
     },
@@ -71,10 +83,11 @@ export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Li
     verify_url: `${publicUrl}/v1/public/optouts/${found.record.submission_id}/verify`,
   })
 
-  async function toBundles(records: FoundRecord[], moment: Timestamp): Promise<Bundle[]> {
+  async function toBundles(records: FoundRecord[], moment: Timestamp, isLookup: boolean): Promise<Bundle[]> {
     if (records.length === 0) return []
     const ids = [...new Set(records.map(({ batch_id }) => batch_id))]
-    const [batches, catalogIds] = await Promise.all([batchFacts(database, ids, moment), catalogIdsAt(moment)])
+    const facts = isLookup ? sharedFacts(ids, moment) : batchFacts(database, ids, moment)
+    const [batches, catalogIds] = await Promise.all([facts, catalogIdsAt(moment)])
     await fillGaps(records, batches)
     const byId = new Map(batches.map((batch) => [batch.id, batch]))
     return records.map((found) => toBundle(found, byId.get(found.batch_id) as BatchFacts, catalogIds))
@@ -84,7 +97,7 @@ export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Li
     const { records, ...when } = await findRecords(database, selection, asOf ?? null)
     const visible = records.filter((found) => found.visible)
     const inFlight = records.filter((found) => !found.visible).map(({ record }) => record)
-    const bundles = await toBundles(visible, earlier(asOf ?? when.watermark, when.watermark))
+    const bundles = await toBundles(visible, earlier(asOf ?? when.watermark, when.watermark), 'domains' in selection)
     return { ...when, bundles, inFlight }
   }
 

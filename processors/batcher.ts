@@ -2,25 +2,24 @@
 import { toHex, utf8 } from '../core/bytes.ts'
 import { rfc6962 } from '../core/merkle/hasher.ts'
 import { signBatch } from '../core/records.ts'
-import { toTimestamp } from '../core/time.ts'
+import { toTimestamp, windowEnd } from '../core/time.ts'
 import type { Authority } from '../infra/governance/documents.ts'
 import { newId } from '../infra/ids.ts'
 import * as batches from '../infra/postgres/batches.ts'
 import { databaseNow, lock } from '../infra/postgres/client.ts'
 import { insertDocument } from '../infra/postgres/documents.ts'
 import { growTree, loadTree } from '../infra/postgres/trees.ts'
-import { batchClosed, type EventOf, recordSigned, windowDue } from '../schemas/events.ts'
+import { batchClosed, type EventOf, type Group, membersOf, recordSigned, windowDue } from '../schemas/events.ts'
 import type { Processor } from '../streams/processor.ts'
 
 type Deps = Authority & { batchIntervalMs: number }
 
-/** Windows are aligned to the interval, so an hourly one closes on the hour. */
-const windowEnd = (now: number, intervalMs: number): number => now - (now % intervalMs) + intervalMs
-
 /** Adds signed records to the open batch. The first record opens it, so no batch is ever empty. */
-export const batcher = ({ batchIntervalMs }: Deps): Processor<EventOf<typeof recordSigned>> => ({
+export const batcher = ({ batchIntervalMs }: Deps): Processor<Group> => ({
   name: 'batcher',
   consumes: recordSigned,
+  capacity: 60,
+  batchSize: 20,
 
   /** The timer of an open batch survives a restart. It needs a new one only if the interval has been shortened. */
   async start(tx) {
@@ -32,10 +31,9 @@ export const batcher = ({ batchIntervalMs }: Deps): Processor<EventOf<typeof rec
     return [windowDue({ batch_id: open.id }, end - now)]
   },
 
-  async handle(events, tx) {
+  async handle(groups, tx) {
     await lock(tx, 'window')
-    const ids = events.map(({ submission_id }) => submission_id)
-    const records = await batches.unbatchedRecords(tx, ids)
+    const records = await batches.unbatchedRecords(tx, membersOf(groups))
     if (records.length === 0) return []
     const [open, now] = [await batches.openBatch(tx), await databaseNow(tx)]
     const end = windowEnd(now, batchIntervalMs)

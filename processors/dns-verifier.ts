@@ -8,6 +8,7 @@ import type { DnsSettings } from '../infra/settings/settings.ts'
 import {
   type ChallengeCheck,
   dnsObserved,
+  inGroups,
   submissionQueued,
   submissionReceived,
   type Topic,
@@ -49,7 +50,7 @@ function lane({ realm, dns }: Deps, name: string, consumes: Topic<ChallengeCheck
       const stretchMs = Math.max(0, (backlog / QUEUED_CHECKS_PER_SECOND) * SECOND - dns.pollIntervalMs)
       const newest = await promoteNewest(tx, [...new Set(after.map(({ account_id }) => account_id))])
       const events = after.flatMap(({ id, state, dns_queued, dns_round, ms_left }) => {
-        if (state !== 'pending') return state === 'verified' ? [dnsObserved({ submission_id: id })] : []
+        if (state !== 'pending') return []
         const next = { ...(checks.get(id) as ChallengeCheck), round: dns_round }
         const wait = dns.pollIntervalMs + (dns_queued ? 2 * Math.random() * stretchMs : 0)
         // One check comes shortly before the expiry, so that a record published in time is seen in time.
@@ -57,7 +58,8 @@ function lane({ realm, dns }: Deps, name: string, consumes: Topic<ChallengeCheck
         const delay = Math.min(wait, lastChance > 0 ? lastChance : ms_left + 1)
         return [(dns_queued ? submissionQueued : submissionReceived)(next, delay)]
       })
-      return [...events, ...newest.map((check) => submissionReceived(check))]
+      const verified = after.filter(({ state }) => state === 'verified').map(({ id }) => id)
+      return [...inGroups(dnsObserved, verified), ...events, ...newest.map((check) => submissionReceived(check))]
     },
 
     close() {

@@ -7,7 +7,7 @@ import { lock, type Transaction } from '../infra/postgres/client.ts'
 import { readSwitches } from '../infra/postgres/deployment.ts'
 import { insertNewRecords } from '../infra/postgres/records.ts'
 import { failSubmissions } from '../infra/postgres/submissions.ts'
-import { dnsObserved, type EventOf, recordSigned } from '../schemas/events.ts'
+import { dnsObserved, type Group, inGroups, membersOf, recordSigned } from '../schemas/events.ts'
 import type { Processor } from '../streams/processor.ts'
 
 const idsOf = (submissions: VerifiedSubmission[]): string[] => submissions.map(({ id }) => id)
@@ -27,12 +27,14 @@ async function admit(tx: Transaction, submissions: VerifiedSubmission[]): Promis
 }
 
 /** Signs each submission on which every resolver agreed. */
-export const signer = ({ realm, keyring }: Authority): Processor<EventOf<typeof dnsObserved>> => ({
+export const signer = ({ realm, keyring }: Authority): Processor<Group> => ({
   name: 'signer',
   consumes: dnsObserved,
-  async handle(events, tx) {
-    const ids = events.map(({ submission_id }) => submission_id)
-    const submissions = await admit(tx, await unsignedSubmissions(tx, ids))
+  capacity: 60,
+  batchSize: 10,
+  transactions: 2,
+  async handle(groups, tx) {
+    const submissions = await admit(tx, await unsignedSubmissions(tx, membersOf(groups)))
     if (submissions.length === 0) return []
     const key = await keyring.current(tx)
     const signed = submissions.map(async (submission) => {
@@ -40,6 +42,6 @@ export const signer = ({ realm, keyring }: Authority): Processor<EventOf<typeof 
       return { record, signature: await signMessage(key, recordMessage(record)) }
     })
     const stored = await insertNewRecords(tx, key.number, await Promise.all(signed))
-    return stored.map((submission_id) => recordSigned({ submission_id }))
+    return inGroups(recordSigned, stored)
   },
 })

@@ -2,7 +2,8 @@
 import { z } from 'zod'
 import { arweaveId, count, domainName, id, timestamp } from './primitives.ts'
 
-export type Outgoing = { subject: string; event: unknown; delayMs: number }
+/** `weight` is how many submissions the event stands for, if not one. */
+export type Outgoing = { subject: string; event: unknown; delayMs: number; weight?: number }
 
 /** Calling a topic makes an event to emit, now or after a delay. */
 export type Topic<Event> = {
@@ -31,10 +32,24 @@ export const submissionReceived = topic('submission.received', challengeCheck)
 /** The same, in a lane of its own for accounts with many pending, so that they hold up nobody else. */
 export const submissionQueued = topic('submission.queued', challengeCheck)
 
-/** Every resolver has seen the challenge. */
-export const dnsObserved = topic('dns.observed', z.object({ submission_id: id }))
+/** A message costs more than a signature, so submissions that are ready together travel together. */
+export const GROUP_SIZE = 100
 
-export const recordSigned = topic('record.signed', z.object({ submission_id: id }))
+const group = z.object({ submission_ids: z.array(id).min(1).max(GROUP_SIZE) })
+export type Group = z.infer<typeof group>
+
+export const inGroups = (toEvent: Topic<Group>, ids: string[]): Outgoing[] =>
+  Array.from({ length: Math.ceil(ids.length / GROUP_SIZE) }, (_, n) => {
+    const submission_ids = ids.slice(n * GROUP_SIZE, (n + 1) * GROUP_SIZE)
+    return { ...toEvent({ submission_ids }), weight: submission_ids.length }
+  })
+
+export const membersOf = (groups: Group[]): string[] => groups.flatMap(({ submission_ids }) => submission_ids)
+
+/** Every resolver has seen these challenges. */
+export const dnsObserved = topic('dns.observed', group)
+
+export const recordSigned = topic('record.signed', group)
 
 export const windowDue = topic('window.due', z.object({ batch_id: id }))
 

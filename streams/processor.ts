@@ -9,6 +9,8 @@ export type Processor<Event, Prepared = Event> = {
   capacity?: number
   /** How many go into one transaction. */
   batchSize?: number
+  /** How many transactions one copy has open at a time. With two, it computes while Postgres writes. */
+  transactions?: number
   /** Whether it may work on a database that could be an old backup. Nothing that writes history may. */
   worksInDoubt?: boolean
   /** Runs when a copy starts, to set a timer or create what must exist. Copies take turns. */

@@ -47,13 +47,13 @@ export async function startProcessor(deps: RunnerDeps, processor: AnyProcessor):
 
 function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Event, Prepared>): Stoppable {
   const { bus, database, metrics, firstRetryMs = 1000 } = deps
-  const { name, capacity = 1000, batchSize = 500, worksInDoubt } = processor
+  const { name, capacity = 1000, batchSize = 500, transactions = 1, worksInDoubt } = processor
   const { subject, schema } = processor.consumes
   const log = deps.log.child({ processor: name })
   const pull = puller(bus, subject)
   const held = new Set<JsMsg>()
   const ready: Work<Prepared>[] = []
-  let committing = false
+  let committing = 0
 
   function finish(message: JsMsg, outcome: 'done' | 'repeat' | 'failed' | 'dead' | 'postponed'): void {
     held.delete(message)
@@ -116,11 +116,11 @@ function runProcessor<Event, Prepared>(deps: RunnerDeps, processor: Processor<Ev
   }
 
   async function commitWhatIsReady(): Promise<void> {
-    if (committing) return
-    committing = true
+    if (committing === transactions) return
+    committing++
     await sleep(0) // Lets the rest of a pull join the batch.
     while (ready.length > 0) await commit(ready.splice(0, batchSize))
-    committing = false
+    committing--
   }
 
   async function prepare(work: Work<Event>): Promise<void> {

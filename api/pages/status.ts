@@ -1,6 +1,6 @@
 // How the registry is doing, for anyone to see.
 import { html } from 'hono/html'
-import { SECOND, toTimestamp } from '../../core/time.ts'
+import { SECOND, toTimestamp, windowEnd } from '../../core/time.ts'
 import { activeKey } from '../../infra/keys/keyring.ts'
 import { openBatch } from '../../infra/postgres/batches.ts'
 import { databaseNow } from '../../infra/postgres/client.ts'
@@ -45,7 +45,7 @@ function batchHistory(batches: RecentBatch[], now: number): Html {
 }
 
 function nextWindow(intervalMs: number, openUntil: number | undefined, now: number): Html {
-  const closes = openUntil ?? now - (now % intervalMs) + intervalMs
+  const closes = openUntil ?? windowEnd(now, intervalMs)
   const left = closes < now ? 'which is overdue' : `in ${duration(Math.ceil((closes - now) / SECOND))}`
   return html`<section><h2>Next window</h2>
     <p>Records that are verified by <strong>${time(toTimestamp(closes))}</strong>, ${left}, go into the next batch.

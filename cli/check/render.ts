@@ -1,27 +1,30 @@
 // What a check writes for each row.
-import type { Entry } from '../../clients/typescript/index.ts'
+import { type Entry, VERDICTS } from '../../clients/typescript/verdicts.ts'
 import { csvLine, isFormula } from '../csv.ts'
 import type { Format, InputRecord } from '../input/records.ts'
 import { plain } from '../output.ts'
 
-export type Renderer = { heading: string; row(entry: Entry, line: number): string }
+export type Renderer = { heading: string; row(entry: Entry, source: InputRecord): string }
+
+const LABELS = Object.fromEntries(VERDICTS.map((verdict) => [verdict, verdict.padEnd(14)]))
 
 const text: Renderer = {
   heading: '',
-  row({ verdict, input, policies, reason }, line) {
-    const detail = reason ? `line ${line}: ${reason}` : policies.join(', ')
-    return `${verdict.padEnd(12)}  ${plain(detail ? `${input}  (${detail})` : input)}\n`
+  row({ verdict, input, policies, reason }, { line, isBare }) {
+    const shown = LABELS[verdict] + (isBare ? input : plain(input))
+    if (reason) return `${shown}  (line ${line}: ${plain(reason)})\n`
+    return policies.length > 0 ? `${shown}  (${policies.join(', ')})\n` : `${shown}\n`
   },
 }
 
 const json: Renderer = {
   heading: '',
-  row: (entry, line) => `${JSON.stringify(entry.reason ? { ...entry, line } : entry)}\n`,
+  row: (entry, { line }) => `${JSON.stringify(entry.reason ? { ...entry, line } : entry)}\n`,
 }
 
 const csv: Renderer = {
   heading: 'line,input,domain,verdict,policies,reason\n',
-  row: ({ input, domain, verdict, policies, reason }, line) =>
+  row: ({ input, domain, verdict, policies, reason }, { line }) =>
     `${csvLine([String(line), input, domain ?? '', verdict, policies.join(' '), reason ?? ''])}\n`,
 }
 

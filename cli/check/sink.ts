@@ -1,3 +1,4 @@
+import { appendFileSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { describeError, OperatorError } from '../../infra/errors.ts'
 
@@ -31,7 +32,14 @@ export async function openSink(path: string, keepBytes = 0): Promise<Sink> {
   if (found.size < keepBytes) refuse('it is shorter than when the run was interrupted')
   if (found.isFile()) await file.truncate(keepBytes)
   return {
-    write: (text) => file.appendFile(text).catch(refuse),
+    // The check has nothing else to do meanwhile, and a trip to the thread pool takes longer than the write.
+    async write(text) {
+      try {
+        appendFileSync(file.fd, text)
+      } catch (error) {
+        refuse(error)
+      }
+    },
     settle: async () => (found.isFile() ? file.sync().then(async () => (await file.stat()).size, refuse) : 0),
     close: () => file.close(),
   }

@@ -4,7 +4,7 @@ import type { CheckOptions, CopyHeader, Entry, Purpose, Verdict } from '../../cl
 import { refused } from '../../clients/typescript/verdicts.ts'
 import { SECOND } from '../../core/time.ts'
 import { OperatorError } from '../../infra/errors.ts'
-import { type Resources, withResources } from '../../infra/loops.ts'
+import { type Resources, usingResources } from '../../infra/loops.ts'
 import { openAuditFile } from '../check/audit-file.ts'
 import { gather } from '../check/gather.ts'
 import { offlineJudge, onlineJudge } from '../check/judges.ts'
@@ -13,6 +13,7 @@ import { openBookmark } from '../check/resume.ts'
 import { openSink, ReaderGone } from '../check/sink.ts'
 import type { Connection } from '../connection.ts'
 import { noticesOf, openList } from '../input/list.ts'
+import type { InputRecord } from '../input/records.ts'
 import { createProgress, figure, type Progress } from '../progress.ts'
 
 type Files = { output?: string; keep?: string; auditLog?: string; resume?: string }
@@ -124,10 +125,11 @@ async function run(resources: Resources, file: string, options: Options, progres
   for await (const rows of gather(bookmark?.skipDone(list.blocks) ?? list.blocks, list.inputOf, judge)) {
     const entries = await judge.judge(rows.map((row) => (row.problem ? '' : list.inputOf(row))))
     let [verdictText, keptText] = ['', '']
-    for (const [n, row] of rows.entries()) {
+    for (let n = 0; n < rows.length; n++) {
+      const row = rows[n] as InputRecord
       const entry = row.problem ? refused(row.text, row.problem) : (entries[n] as Entry)
       counts[entry.verdict]++
-      if (verdicts) verdictText += renderer.row(entry, row.line)
+      if (verdicts) verdictText += renderer.row(entry, row)
       else if (entry.reason) progress.note(`line ${row.line} is ${entry.verdict}: ${entry.reason}`)
       if (kept && entry.verdict === 'no_record') keptText += keptRow(list.format, row)
     }
@@ -157,8 +159,7 @@ export async function check(file: string | undefined, options: Options): Promise
   if (file === undefined && process.stdin.isTTY) throw new OperatorError('name a file to check, or pipe a list in')
   const progress = createProgress()
   try {
-    const { stop, ...summary } = await withResources((resources) => run(resources, file ?? '-', options, progress))
-    await stop()
+    const summary = await usingResources((resources) => run(resources, file ?? '-', options, progress))
     for (const line of options.json ? [JSON.stringify(summary)] : summaryLines(summary)) progress.note(line)
     return summary.undetermined > 0 ? 2 : summary.invalid > 0 ? 1 : 0
   } catch (error) {

@@ -61,7 +61,7 @@ export async function openList(
   function rowsOf(records: InputRecord[]): InputRecord[] {
     // Exports that were joined repeat their header.
     const data = records.filter((row) => row.line >= firstLine && row.text !== header?.text && !isComment(row, layout))
-    for (const row of data) row.problem ??= doubtAbout(row, layout)
+    for (const row of data) if (!row.isBare) row.problem ??= doubtAbout(row, layout)
     return data
   }
 

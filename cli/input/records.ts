@@ -3,7 +3,15 @@ export type Format = { kind: 'list' } | { kind: 'json' } | { kind: 'table'; sepa
 
 /** `text` is the record as it stood in the file. Its cells go by number, or in JSON by dotted path. */
 export type Cells = Record<string | number, string | undefined>
-export type InputRecord = { line: number; text: string; cells: Cells; width: number; problem?: string }
+export type InputRecord = {
+  line: number
+  text: string
+  cells: Cells
+  width: number
+  problem?: string
+  /** One word of printable ASCII, as nearly every line of a crawl is. It needs no cleaning and no escaping. */
+  isBare?: true
+}
 
 export type RecordReader = { push(lines: string[]): InputRecord[]; end(): InputRecord[] }
 
@@ -30,7 +38,6 @@ const record = (line: number, text: string, cells: string[]): InputRecord => ({
 const bad = (line: number, text: string, problem: string): InputRecord => ({ line, text, cells: {}, width: 0, problem })
 
 function listRecord(line: number, text: string): InputRecord {
-  if (!/[\s"',;]/.test(text)) return record(line, text, [text])
   const bare = text
     .replace(/\s#.*/, '')
     .trim()
@@ -56,15 +63,26 @@ function jsonRecord(line: number, text: string): InputRecord {
   }
 }
 
-function lineReader(read: (line: number, text: string) => InputRecord): RecordReader {
+/** Without space, quotes, commas or semicolons. */
+const BARE = /^\w[!#-&(-+\--:<-~]*$/
+
+function readListLine(line: number, text: string): InputRecord | undefined {
+  if (BARE.test(text)) return { line, text, cells: [text] as unknown as Cells, width: 1, isBare: true }
+  return isIgnorable(text) ? undefined : listRecord(line, text)
+}
+
+const readJsonLine = (line: number, text: string): InputRecord | undefined =>
+  isIgnorable(text) ? undefined : jsonRecord(line, text)
+
+function lineReader(read: (line: number, text: string) => InputRecord | undefined): RecordReader {
   let line = 0
   return {
     end: () => [],
     push(lines) {
       const records: InputRecord[] = []
       for (const text of lines) {
-        line++
-        if (!isIgnorable(text)) records.push(read(line, text))
+        const found = read(++line, text)
+        if (found) records.push(found)
       }
       return records
     },
@@ -146,4 +164,6 @@ function tableReader(separator: string): RecordReader {
 }
 
 export const recordReader = (format: Format): RecordReader =>
-  format.kind === 'table' ? tableReader(format.separator) : lineReader(format.kind === 'json' ? jsonRecord : listRecord)
+  format.kind === 'table'
+    ? tableReader(format.separator)
+    : lineReader(format.kind === 'json' ? readJsonLine : readListLine)

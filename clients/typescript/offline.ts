@@ -1,7 +1,10 @@
 // Verdicts from a local copy. Nothing here touches the network.
+import { utf8 } from '../../core/bytes.ts'
 import { parseDomainOrUrl } from '../../core/domain.ts'
-import { type Policy, policy } from '../../schemas/records.ts'
-import { type CopyHeader, optoutLines, readCopy } from './copy.ts'
+import { policy, scope } from '../../schemas/records.ts'
+import { type CopyHeader, readCopy } from './copy.ts'
+import { UsageError } from './errors.ts'
+import { nameTable } from './name-table.ts'
 import { type Entry, type Judgement, judgePolicies, type Purpose, refused } from './verdicts.ts'
 
 export type OfflineChecker = {
@@ -10,34 +13,38 @@ export type OfflineChecker = {
   check(input: string): Entry
 }
 
-// A name's bits: one for each policy that covers the name itself, and above them one for each that covers names below.
-const POLICY_COUNT = policy.options.length
-const POLICY_BITS = 2 ** POLICY_COUNT - 1
+/** From the end of a line's name, past the submission's id, to its scope. */
+const TO_SCOPE = ' 01ARZ3NDEKTSV4RRFFQ69G5FAV '.length
+
+/** How a line can end, with the bit of its policy. */
+const ENDINGS = scope.options.flatMap((reach) =>
+  policy.options.map((name, n) => ({
+    bytes: utf8(`${reach} ${name}\n`),
+    coversBelow: reach === 'domain',
+    bit: 1 << n,
+  })),
+)
+
+function standsAt(lines: Uint8Array, from: number, part: Uint8Array): boolean {
+  for (let at = 0; at < part.length; at++) if (lines[from + at] !== part[at]) return false
+  return true
+}
 
 export function openCopy(bytes: Uint8Array, { purpose }: { purpose?: Purpose } = {}): OfflineChecker {
   const { header, optouts } = readCopy(bytes)
-  const bitsByName = new Map<string, number>()
-  for (const lines of optoutLines(optouts)) {
-    for (const line of lines) {
-      const [domain = '', , scope, name] = line.split(' ')
-      const bit = 1 << policy.options.indexOf(name as Policy)
-      bitsByName.set(domain, (bitsByName.get(domain) ?? 0) | bit | (scope === 'domain' ? bit << POLICY_COUNT : 0))
-    }
-  }
-  const judgements = Array.from({ length: POLICY_BITS + 1 }, (_, bits) =>
+  const search = nameTable(optouts, policyBit)
+  const judgements = Array.from({ length: 2 ** policy.options.length }, (_, bits) =>
     judgePolicies(
       policy.options.filter((_name, n) => bits & (1 << n)),
       purpose,
     ),
   )
 
-  function bitsOf(domain: string): number {
-    let bits = (bitsByName.get(domain) ?? 0) & POLICY_BITS
-    const last = domain.lastIndexOf('.')
-    for (let dot = domain.indexOf('.'); dot < last; dot = domain.indexOf('.', dot + 1)) {
-      bits |= (bitsByName.get(domain.slice(dot + 1)) ?? 0) >> POLICY_COUNT
-    }
-    return bits
+  function policyBit(nameEnd: number, isAncestor: boolean): number {
+    const from = nameEnd + TO_SCOPE
+    const ending = ENDINGS.find(({ bytes }) => standsAt(optouts, from, bytes))
+    if (!ending) throw new UsageError('the local copy is damaged: delete it and sync again')
+    return ending.coversBelow || !isAncestor ? ending.bit : 0
   }
 
   return {
@@ -45,7 +52,7 @@ export function openCopy(bytes: Uint8Array, { purpose }: { purpose?: Purpose } =
     check(input) {
       const parsed = parseDomainOrUrl(input)
       if (!parsed.ok) return refused(input, parsed.problem)
-      const { verdict, policies, other_policies } = judgements[bitsOf(parsed.domain)] as Judgement
+      const { verdict, policies, other_policies } = judgements[search(parsed.domain)] as Judgement
       const entry: Entry = { input, domain: parsed.domain, verdict, policies }
       if (other_policies) entry.other_policies = other_policies
       return entry

@@ -19,9 +19,14 @@ const NO_HISTORY: Uint8Array = new Uint8Array(HASH_BYTES)
 const NOTHING: Uint8Array = new Uint8Array()
 
 const nameHashOf = (entry: Uint8Array): Uint8Array => entry.subarray(0, HASH_BYTES)
-const nameHash = (domain: string): Uint8Array => sha256(utf8(domain))
-const bucketOf = (hash: Uint8Array, depth: number): number =>
-  Math.floor(hash.subarray(0, 4).reduce((value, byte) => value * 256 + byte, 0) / 2 ** (32 - depth))
+const nameHash = (domain: string): Uint8Array => sha256(domain)
+
+/** The first `depth` bits, up to 32, of the hash that starts at `at`. */
+function bucketOf(bytes: Uint8Array, depth: number, at = 0): number {
+  let bits = 0
+  for (let n = at; n < at + 4; n++) bits = (bits << 8) | (bytes[n] as number)
+  return depth === 0 ? 0 : bits >>> (32 - depth)
+}
 
 export const indexEntry = (record: CanonicalRecord, leafHash: Uint8Array | string): IndexedRecord => ({
   submission_id: record.submission_id,
@@ -92,10 +97,22 @@ export function openIndex(stored: IndexPage[]): DomainIndex {
   const nodes = new Map(stored.map((page) => [tileKey(page), page.nodes]))
   const entries = new Map(stored.filter(({ level }) => level === 0).map((page) => [page.index, page.entries]))
 
-  const entriesOf = (page: number): Uint8Array[] => slices(entries.get(page) ?? NOTHING, ENTRY_BYTES)
   const pageOf = (bucket: number): number => Math.floor(bucket / PAGE_WIDTH)
-  const bucketBytes = (bucket: number): Uint8Array =>
-    concat(...entriesOf(pageOf(bucket)).filter((entry) => bucketOf(entry, INDEX_DEPTH) === bucket))
+
+  /** Its page's entries, and where among them the bucket's are. */
+  function locate(bucket: number): [all: Uint8Array, from: number, to: number] {
+    const all = entries.get(pageOf(bucket)) ?? NOTHING
+    let from = 0
+    while (from < all.length && bucketOf(all, INDEX_DEPTH, from) < bucket) from += ENTRY_BYTES
+    let to = from
+    while (to < all.length && bucketOf(all, INDEX_DEPTH, to) === bucket) to += ENTRY_BYTES
+    return [all, from, to]
+  }
+
+  function bucketBytes(bucket: number): Uint8Array {
+    const [all, from, to] = locate(bucket)
+    return from === to ? NOTHING : all.subarray(from, to)
+  }
 
   return {
     root: () => tree.root(nodes),
@@ -105,11 +122,13 @@ export function openIndex(stored: IndexPage[]): DomainIndex {
       for (const [domain, own] of groupBy(records, (added) => added.domain)) {
         const hash = nameHash(domain)
         const bucket = bucketOf(hash, INDEX_DEPTH)
-        const neighbours = entriesOf(pageOf(bucket))
+        const [all, from, to] = locate(bucket)
+        const neighbours = slices(all.subarray(from, to), ENTRY_BYTES)
         const history = own.reduce((chain, { record }) => extend(chain, record), historyIn(neighbours, hash))
         const before = neighbours.filter((entry) => compareBytes(nameHashOf(entry), hash) < 0)
         const after = neighbours.filter((entry) => compareBytes(nameHashOf(entry), hash) > 0)
-        entries.set(pageOf(bucket), concat(...before, hash, history, ...after))
+        const grown = concat(all.subarray(0, from), ...before, hash, history, ...after, all.subarray(to))
+        entries.set(pageOf(bucket), grown.slice()) // Its own memory: a monitor keeps every page.
         buckets.add(bucket)
       }
       tree.update(nodes, new Map([...buckets].map((bucket) => [bucket, rfc6962.leaf(bucketBytes(bucket))])))
@@ -118,7 +137,7 @@ export function openIndex(stored: IndexPage[]): DomainIndex {
     prove(domain) {
       const bucket = bucketOf(nameHash(domain), INDEX_DEPTH)
       const bytes = bucketBytes(bucket)
-      return { bucket: toBase64(bytes), path: toBase64(concat(...tree.path(nodes, bucket, rfc6962.leaf(bytes)))) }
+      return { bucket: toBase64(bytes), path: toBase64(tree.path(nodes, bucket, rfc6962.leaf(bytes))) }
     },
 
     page(address) {

@@ -2,7 +2,7 @@
 import type { Answer, Bundle, LookupProof } from '../../schemas/evidence.ts'
 import { applyWithdrawals } from '../answers.ts'
 import { toHex } from '../bytes.ts'
-import { selfAndAncestors } from '../domain.ts'
+import { withAncestors } from '../domain.ts'
 import { groupBy } from '../group.ts'
 import { type DomainIndex, indexEntry } from './domain-index.ts'
 
@@ -12,9 +12,8 @@ export type ProofSource = Pick<LookupProof, 'checkpoint' | 'anchor'> & {
   logStarts: Map<string, number>
 }
 
-export const namesToProve = (answers: Pick<Answer, 'domain'>[]): string[] => [
-  ...new Set(answers.flatMap(({ domain }) => selfAndAncestors(domain))),
-]
+export const namesToProve = (answers: Pick<Answer, 'domain'>[]): string[] =>
+  withAncestors(answers.map(({ domain }) => domain))
 
 /** `bundles` are all the visible records of the answers' names and their ancestors. */
 export function proveAnswers(source: ProofSource, answers: Answer[], bundles: Bundle[]): LookupProof {

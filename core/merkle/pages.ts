@@ -1,6 +1,6 @@
 // A complete RFC 6962 tree of fixed size whose leaves change. Changes land at random, so 256-hash tiles would cost 255
 // hashes and 8 KB for each. It is stored as pages instead: subtrees of 16 leaves, with their inner nodes.
-import { concat, equalBytes } from '../bytes.ts'
+import { allocate, concat } from '../bytes.ts'
 import { groupBy } from '../group.ts'
 import { HASH_BYTES } from '../hash.ts'
 import type { Hasher } from './hasher.ts'
@@ -12,23 +12,33 @@ export const PAGE_WIDTH = 2 ** PAGE_HEIGHT
 /** Nodes in heap order: 1 is the page's root, and 2n and 2n + 1 are the children of n. */
 export type PageNodes = Uint8Array
 
-const nodeOf = (nodes: PageNodes, n: number): Uint8Array => nodes.subarray((n - 1) * HASH_BYTES, n * HASH_BYTES)
-const setNode = (nodes: PageNodes, n: number, hash: Uint8Array): void => nodes.set(hash, (n - 1) * HASH_BYTES)
+/** By `tileKey`. */
+type Pages = Map<number, PageNodes>
 
-const ancestorOf = (leaf: number, level: number): number => Math.floor(leaf / PAGE_WIDTH ** level)
+const startOf = (n: number): number => (n - 1) * HASH_BYTES
+const nodeOf = (nodes: PageNodes, n: number): Uint8Array => nodes.subarray(startOf(n), startOf(n + 1))
+const setNode = (nodes: PageNodes, n: number, hash: Uint8Array): void => nodes.set(hash, startOf(n))
+
+/** Whether node `n` is the hash that `bytes` starts with. A view of either would cost more than the comparison. */
+function holds(nodes: PageNodes, n: number, bytes: Uint8Array): boolean {
+  for (let at = 0; at < HASH_BYTES; at++) if (nodes[startOf(n) + at] !== bytes[at]) return false
+  return true
+}
+
+const ancestorOf = (leaf: number, level: number): number => leaf >>> (PAGE_HEIGHT * level)
 const slotOf = (leaf: number, level: number): number => PAGE_WIDTH + (ancestorOf(leaf, level) % PAGE_WIDTH)
 
 export type FixedTree = {
   /** The pages on the way from a leaf to the root. */
   pagesOf(leaf: number): TileAddress[]
-  root(pages: Map<string, PageNodes>): Uint8Array
-  /** Throws if the pages do not lead from `leafHash` to their root, as when one is missing. */
-  path(pages: Map<string, PageNodes>, leaf: number, leafHash: Uint8Array): Uint8Array[]
+  root(pages: Pages): Uint8Array
+  /** The siblings, end to end. Throws if the pages do not lead from `leafHash` to their root, as when one is missing. */
+  path(pages: Pages, leaf: number, leafHash: Uint8Array): Uint8Array
   /** Sets leaves, changing `pages` in place. Each node above them is hashed once. */
-  update(pages: Map<string, PageNodes>, leaves: Map<number, Uint8Array>): void
+  update(pages: Pages, leaves: Map<number, Uint8Array>): void
 }
 
-/** `depth` is a multiple of 4. A page that is not in the map has only empty leaves below it. */
+/** `depth` is a multiple of 4, below 32. A page that is not in the map has only empty leaves below it. */
 export function fixedTree(hasher: Hasher, depth: number, emptyLeaf: Uint8Array): FixedTree {
   const levels = Array.from({ length: depth / PAGE_HEIGHT }, (_, level) => level)
   let empty = emptyLeaf
@@ -41,17 +51,19 @@ export function fixedTree(hasher: Hasher, depth: number, emptyLeaf: Uint8Array):
     return concat(...rows.flat())
   })
 
-  const pageAt = (pages: Map<string, PageNodes>, address: TileAddress): PageNodes =>
+  const pageAt = (pages: Pages, address: TileAddress): PageNodes =>
     pages.get(tileKey(address)) ?? (emptyPages[address.level] as PageNodes)
   const pagesOf = (leaf: number): TileAddress[] =>
     levels.map((level) => ({ level, index: ancestorOf(leaf, level + 1) }))
 
   function updatePage(nodes: PageNodes, changes: [position: number, hash: Uint8Array][]): void {
-    for (const [position, hash] of changes) setNode(nodes, slotOf(position, 0), hash)
-    let stale = new Set(changes.map(([position]) => slotOf(position, 0) >> 1))
-    while (!stale.has(0)) {
-      for (const n of stale) setNode(nodes, n, hasher.node(nodeOf(nodes, 2 * n), nodeOf(nodes, 2 * n + 1)))
-      stale = new Set([...stale].map((n) => n >> 1))
+    let staleBits = 0
+    for (const [position, hash] of changes) {
+      setNode(nodes, slotOf(position, 0), hash)
+      for (let n = slotOf(position, 0) >> 1; n > 0; n >>= 1) staleBits |= 1 << n
+    }
+    for (let n = PAGE_WIDTH - 1; n > 0; n--) {
+      if (staleBits & (1 << n)) setNode(nodes, n, hasher.node(nodeOf(nodes, 2 * n), nodeOf(nodes, 2 * n + 1)))
     }
   }
 
@@ -60,14 +72,18 @@ export function fixedTree(hasher: Hasher, depth: number, emptyLeaf: Uint8Array):
     root: (pages) => nodeOf(pageAt(pages, { level: levels.length - 1, index: 0 }), 1),
 
     path(pages, leaf, leafHash) {
-      const siblings: Uint8Array[] = []
+      const siblings = allocate(depth * HASH_BYTES)
       let below = leafHash
+      let at = 0
       for (const address of pagesOf(leaf)) {
         const nodes = pageAt(pages, address)
         const slot = slotOf(leaf, address.level)
-        if (!equalBytes(nodeOf(nodes, slot), below)) throw new RangeError(`page ${tileKey(address)} does not fit`)
-        for (let n = slot; n > 1; n >>= 1) siblings.push(nodeOf(nodes, n ^ 1))
-        below = nodeOf(nodes, 1)
+        if (!holds(nodes, slot, below)) throw new RangeError(`page ${address.level}/${address.index} does not fit`)
+        for (let n = slot; n > 1; n >>= 1) {
+          const from = startOf(n ^ 1)
+          for (let byte = 0; byte < HASH_BYTES; byte++) siblings[at++] = nodes[from + byte] as number
+        }
+        below = nodes
       }
       return siblings
     },

@@ -8,7 +8,8 @@ export const TILE_WIDTH = 2 ** TILE_HEIGHT
 export type TileAddress = { level: number; index: number }
 export type Tile = TileAddress & { hashes: Uint8Array }
 
-export const tileKey = ({ level, index }: TileAddress): string => `${level}/${index}`
+/** Eight levels hold more leaves than a number can count. Stored as the address of a page of the index. */
+export const tileKey = ({ level, index }: TileAddress): number => 8 * index + level
 
 /** How many hashes a tree of `size` leaves has on a level of tiles. */
 export const hashesOnLevel = (size: number, level: number): number => Math.floor(size / TILE_WIDTH ** level)

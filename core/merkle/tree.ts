@@ -1,7 +1,7 @@
 import { concat } from '../bytes.ts'
 import { HASH_BYTES, sha256 } from '../hash.ts'
 import type { Hasher } from './hasher.ts'
-import { edgeTiles, hashesOnLevel, splitHashes, TILE_HEIGHT, TILE_WIDTH, type Tile, tileKey } from './tiles.ts'
+import { edgeTiles, hashesOnLevel, splitHashes, TILE_WIDTH, type Tile, tileKey } from './tiles.ts'
 
 /** A tree seen through some of its tiles. Reading a tile that it was not given throws. */
 export type Tree = {
@@ -11,37 +11,37 @@ export type Tree = {
   consistencyPath(olderSize: number): Uint8Array[]
 }
 
-/** The height of the left subtree of `count` leaves: RFC 6962 splits at the largest power of two below the count. */
-function leftHeight(count: number): number {
-  let height = 0
-  while (2 ** (height + 1) < count) height++
-  return height
+/** How many of `count` leaves are on the left: RFC 6962 splits at the largest power of two below the count. */
+function leftWidth(count: number): number {
+  if (count <= 2 ** 31) return 1 << (31 - Math.clz32(count - 1))
+  return 2 * leftWidth(Math.ceil(count / 2))
 }
+
+/** By the number of leaves under a hash, the level of tiles that stores it. */
+const STORED_LEVELS = new Map(Array.from({ length: 7 }, (_, level) => [TILE_WIDTH ** level, level]))
 
 export function openTree(hasher: Hasher, size: number, tiles: Tile[]): Tree {
   const stored = new Map(tiles.map((tile) => [tileKey(tile), tile.hashes]))
-  const computed = new Map<string, Uint8Array>()
+  /** By where it splits, which no other node does. */
+  const computed = new Map<number, Uint8Array>()
 
   function storedHash(level: number, position: number): Uint8Array {
-    const key = tileKey({ level, index: Math.floor(position / TILE_WIDTH) })
+    const index = Math.floor(position / TILE_WIDTH)
     const offset = (position % TILE_WIDTH) * HASH_BYTES
-    const hash = stored.get(key)?.subarray(offset, offset + HASH_BYTES)
-    if (hash?.length !== HASH_BYTES) throw new RangeError(`tile ${key} is missing or too short`)
+    const hash = stored.get(tileKey({ level, index }))?.subarray(offset, offset + HASH_BYTES)
+    if (hash?.length !== HASH_BYTES) throw new RangeError(`tile ${level}/${index} is missing or too short`)
     return hash
   }
 
   /** RFC 6962 §2.1: the hash of leaves `start` up to, but without, `end`. */
   function subtree(start: number, end: number): Uint8Array {
-    if (end - start === 1) return storedHash(0, start)
-    const height = leftHeight(end - start)
-    const complete = end - start === 2 ** (height + 1)
-    if (complete && (height + 1) % TILE_HEIGHT === 0)
-      return storedHash((height + 1) / TILE_HEIGHT, start / (end - start))
-    const key = `${start}-${end}`
-    let hash = computed.get(key)
+    const level = STORED_LEVELS.get(end - start)
+    if (level !== undefined) return storedHash(level, start / (end - start))
+    const middle = start + leftWidth(end - start)
+    let hash = computed.get(middle)
     if (!hash) {
-      hash = hasher.node(subtree(start, start + 2 ** height), subtree(start + 2 ** height, end))
-      computed.set(key, hash)
+      hash = hasher.node(subtree(start, middle), subtree(middle, end))
+      computed.set(middle, hash)
     }
     return hash
   }
@@ -52,7 +52,7 @@ export function openTree(hasher: Hasher, size: number, tiles: Tile[]): Tree {
     const siblings: Uint8Array[] = []
     let [start, end] = [0, size]
     while (!arrived(start, end)) {
-      const middle = start + 2 ** leftHeight(end - start)
+      const middle = start + leftWidth(end - start)
       siblings.push(leaf < middle ? subtree(middle, end) : subtree(start, middle))
       if (leaf < middle) end = middle
       else start = middle

@@ -9,8 +9,8 @@ import { batchMessage, statementHash } from '../messages.ts'
 import { fetchJson } from '../verify/anchors.ts'
 import type { Context } from '../verify/context.ts'
 import { parseDocument, requireAuthentic } from '../verify/history.ts'
-import { Finding, invalid, undetermined } from '../verify/report.ts'
-import { asFinding, type Note } from './findings.ts'
+import { asFinding, Finding, invalid, undetermined } from '../verify/report.ts'
+import type { Note } from './findings.ts'
 
 export type Mined<T> = { arweave_tx_id: string; mined_at: Timestamp; document: T }
 type Anchored = { batches: Mined<BatchPayload>[]; checkpoints: Mined<Checkpoint>[]; otherTxIds: string[] }

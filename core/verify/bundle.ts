@@ -9,7 +9,7 @@ import { rfc6962 } from '../merkle/hasher.ts'
 import { verifyInclusion } from '../merkle/proof.ts'
 import { batchMessage, recordMessage, statementMessage } from '../messages.ts'
 import { recordLeafHash } from '../records.ts'
-import { requireClaimedBlock } from './anchors.ts'
+import { type AnchoredDocument, requireClaimedBlock } from './anchors.ts'
 import { type Context, requireRealm } from './context.ts'
 import { requireListedWallet, requireSignature, requireTrustedKey } from './keys.ts'
 import { type Check, Finding, invalid, runCheck, undetermined } from './report.ts'
@@ -81,8 +81,14 @@ async function checkTransaction(context: Context, bundle: Bundle): Promise<strin
   return `${belongs}; no key catalog lists the registry's wallets yet`
 }
 
+// A verifier fetches each anchor once, and all its bundles share what was found out about that one object.
+const parsedBatches = new WeakMap<AnchoredDocument, ReturnType<typeof batchPayload.safeParse>>()
+const soundlySigned = new WeakSet<BatchPayload>()
+
 async function anchoredBatch(context: Context, bundle: Bundle): Promise<BatchPayload> {
-  const parsed = batchPayload.safeParse((await context.document(bundle.anchor)).json)
+  const document = await context.document(bundle.anchor)
+  const parsed = parsedBatches.get(document) ?? batchPayload.safeParse(document.json)
+  parsedBatches.set(document, parsed)
   if (parsed.success) return parsed.data
   throw invalid('BATCH_MISMATCH', `the transaction holds no batch payload (${firstProblem(parsed.error)})`)
 }
@@ -91,7 +97,8 @@ async function checkBatch(context: Context, bundle: Bundle): Promise<string> {
   const batch = await anchoredBatch(context, bundle)
   const { merkle_root, tree_size } = bundle.merkle_inclusion
   requireRealm(context.realm, batch)
-  requireSignature(batch.registry_signature, batchMessage(batch))
+  if (!soundlySigned.has(batch)) requireSignature(batch.registry_signature, batchMessage(batch))
+  soundlySigned.add(batch)
   if (batch.merkle_root_sha256_hex !== merkle_root) {
     throw invalid('BATCH_MISMATCH', `the anchored root is ${batch.merkle_root_sha256_hex}`)
   }

@@ -85,13 +85,19 @@ export const invalid = (code: InvalidCode, detail: string): Finding => new Findi
 export const undetermined = (code: UndeterminedCode, detail: string): Finding =>
   new Finding('undetermined', code, detail)
 
+/** A gateway's failure leaves the question open. Any other error that is no Finding is thrown again. */
+export function asFinding(error: unknown): Finding {
+  if (error instanceof GatewayError) return undetermined('GATEWAY_UNAVAILABLE', error.message)
+  if (error instanceof Finding) return error
+  throw error
+}
+
 /** Runs one check, which returns what it established or throws a Finding. */
 export async function runCheck(subject: string, check: CheckName, run: () => string | Promise<string>): Promise<Check> {
   try {
     return { subject, check, verdict: 'valid', detail: await run() }
   } catch (error) {
-    const finding = error instanceof GatewayError ? undetermined('GATEWAY_UNAVAILABLE', error.message) : error
-    if (!(finding instanceof Finding)) throw error
+    const finding = asFinding(error)
     return { subject, check, verdict: finding.verdict, code: finding.code, detail: finding.message }
   }
 }

@@ -21,6 +21,9 @@ const SETTINGS = [
   'unix_socket_directories=',
   'max_connections=600',
   'fsync=on',
+  // Room for the indexes of a million records. Neither is taken until it is needed.
+  'shared_buffers=1GB',
+  'max_wal_size=4GB',
   // Its output reaches our log, and a statement or a failing row can hold secrets.
   'log_min_error_statement=panic',
   'log_error_verbosity=terse',

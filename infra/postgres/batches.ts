@@ -1,7 +1,8 @@
 import { concat, toHex } from '../../core/bytes.ts'
 import { rfc6962 } from '../../core/merkle/hasher.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
-import { asJson, one, type Sql, type Transaction } from './client.ts'
+import { asByteas, asIntegers, asTexts } from './arrays.ts'
+import { one, type Sql, type Transaction } from './client.ts'
 import { loadTree, type StoredTree } from './trees.ts'
 
 export type BatchRow = {
@@ -17,7 +18,7 @@ export type BatchRow = {
   imported_visible_at: Timestamp | null
 }
 
-type Sized = Pick<BatchRow, 'id' | 'leaf_count'>
+export type Sized = Pick<BatchRow, 'id' | 'leaf_count'>
 
 export const treeOfBatch = ({ id, leaf_count }: Sized): StoredTree => ({ name: id, hasher: rfc6962, size: leaf_count })
 
@@ -51,7 +52,8 @@ export async function setClosingTime(tx: Transaction, id: string, closesAtMs: nu
 export const unbatchedRecords = (tx: Transaction, ids: string[]): Promise<{ id: string; text: string }[]> =>
   tx<{ id: string; text: string }[]>`
     select submission_id as id, record::text as text from records
-    where submission_id = any(${ids}::text[]) and not exists (select from leaves where submission_id = records.submission_id)
+    where submission_id = any(${asTexts(tx, ids)})
+      and not exists (select from leaves where submission_id = records.submission_id offset 0)
     order by submission_id`
 
 export async function insertLeaves(tx: Transaction, { id, leaf_count }: Sized, submissionIds: string[]): Promise<void> {
@@ -59,16 +61,16 @@ export async function insertLeaves(tx: Transaction, { id, leaf_count }: Sized, s
     with grown as (update batches set leaf_count = leaf_count + ${submissionIds.length} where id = ${id})
     insert into leaves (batch_id, leaf_index, submission_id)
     select ${id}, ${leaf_count}::int + n - 1, submission_id
-    from unnest(${submissionIds}::text[]) with ordinality as leaf(submission_id, n)`
+    from unnest(${asTexts(tx, submissionIds)}) with ordinality as leaf(submission_id, n)`
 }
 
 export async function closeBatch(tx: Transaction, id: string, at: Timestamp, root: string): Promise<void> {
   await tx`update batches set closed_at = ${at}, merkle_root = ${root} where id = ${id}`
 }
 
-export type LeafProof = { leaf_index: number; leaf_hash: string; merkle_path: string }
+export type LeafProof = { leaf_index: number; leaf_hash: Uint8Array; merkle_path: Uint8Array }
 
-/** Proofs from the batch's tiles, in hex. Refuses tiles that do not add up to the root that was signed. */
+/** Proofs from the batch's tiles. Refuses tiles that do not add up to the root that was signed. */
 export async function proveLeaves(
   sql: Sql,
   batch: Sized & Pick<BatchRow, 'merkle_root'>,
@@ -78,17 +80,29 @@ export async function proveLeaves(
   if (toHex(tree.root()) !== batch.merkle_root) throw new Error(`the tiles of batch ${batch.id} do not match its root`)
   return indexes.map((leaf_index) => ({
     leaf_index,
-    leaf_hash: toHex(tree.leafHash(leaf_index)),
-    merkle_path: toHex(concat(...tree.inclusionPath(leaf_index))),
+    leaf_hash: tree.leafHash(leaf_index),
+    merkle_path: concat(...tree.inclusionPath(leaf_index)),
   }))
 }
 
 export async function writeView(tx: Transaction, batchId: string, proofs: LeafProof[]): Promise<void> {
   await tx`
     insert into lookup_view (submission_id, leaf_hash, merkle_path)
-    select submission_id, decode(leaf_hash, 'hex'), decode(merkle_path, 'hex')
-    from json_to_recordset(${asJson(tx, proofs)}) as proof(leaf_index int, leaf_hash text, merkle_path text)
-    join leaves on batch_id = ${batchId} and leaves.leaf_index = proof.leaf_index
+    select (select submission_id from leaves where batch_id = ${batchId} and leaf_index = proof.index), leaf_hash, merkle_path
+    from unnest(
+      ${asIntegers(
+        tx,
+        proofs.map(({ leaf_index }) => leaf_index),
+      )},
+      ${asByteas(
+        tx,
+        proofs.map(({ leaf_hash }) => leaf_hash),
+      )},
+      ${asByteas(
+        tx,
+        proofs.map(({ merkle_path }) => merkle_path),
+      )}
+    ) as proof(index, leaf_hash, merkle_path)
     on conflict (submission_id) do update set leaf_hash = excluded.leaf_hash, merkle_path = excluded.merkle_path`
 }
 
@@ -105,7 +119,8 @@ export async function settleWithdrawals(tx: Transaction, batchId: string): Promi
   await tx`
     with withdrawn as (
       update submissions set state = 'withdrawn' where id in (
-        select withdraws_id from leaves join records using (submission_id) where batch_id = ${batchId})
+        select withdraws_id from leaves join records using (submission_id)
+        where batch_id = ${batchId} and withdraws_id is not null)
       returning id, domain, scope, policy)
     delete from standing_optouts as standing using withdrawn
     where (standing.domain, standing.scope, standing.policy, standing.submission_id)

@@ -6,6 +6,7 @@ import type { DnsObservation } from '../../schemas/dns.ts'
 import type { ChallengeCheck } from '../../schemas/events.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import type { SignedSet } from '../dns/dnssec.ts'
+import { asTexts } from './arrays.ts'
 import { asJson, lock, milliseconds, one, type Sql, type Transaction } from './client.ts'
 
 /** How many of an account's newest pending submissions are checked in the fast lane. */
@@ -113,8 +114,9 @@ export type VerifiedSubmission = ProvenSubmission & { dns_verified_at: Timestamp
 /** Those that still need a signature, first verified first. */
 export const unsignedSubmissions = (tx: Transaction, ids: string[]): Promise<VerifiedSubmission[]> =>
   tx<VerifiedSubmission[]>`
-    select * from submissions where id = any(${ids}::text[]) and state = 'verified'
-      and not exists (select from records where submission_id = submissions.id)
+    select id, account_id, domain, policy, scope, effective_from, withdraws_id, challenge_value, submitted_at, dns_verified_at
+    from submissions where id = any(${asTexts(tx, ids)}) and state = 'verified'
+      and not exists (select from records where submission_id = submissions.id offset 0)
     order by dns_checked_at, id for no key update`
 
 /** Gives each (domain, scope, policy) that is free to the first opt-out that asks. Returns the winners. */

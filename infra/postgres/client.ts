@@ -5,6 +5,8 @@ export type Transaction = postgres.TransactionSql
 /** Either of them, for a single statement. */
 export type Sql = Database | Transaction
 
+export type Fragment = postgres.Fragment
+
 const TIMESTAMPTZ = 1184
 const BIGINT = 20
 
@@ -35,6 +37,9 @@ export function connectPostgres(url: string, connections = 10): Database {
       // A process that is frozen inside a transaction must not hold its locks for ever.
       idle_in_transaction_session_timeout: 15_000,
       jit: 'off',
+      // A plan outlives the statistics that it was made from, and one batch can make a table a thousand times larger.
+      // For the same reason, hot queries fix the order of their joins with `offset 0`.
+      enable_seqscan: 'off',
     },
     types: {
       // Rows carry times as the wire does, and every bigint here fits a number.

@@ -3,13 +3,13 @@ import { runProof } from '../../core/log/runs.ts'
 import { type DocumentMessage, MAX_RUN_SPAN, type RecordRun } from '../../schemas/feed.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import { newId } from '../ids.ts'
-import { type BatchRow, treeOfBatch } from './batches.ts'
+import { type Sized, treeOfBatch } from './batches.ts'
 import { lock, one, type Sql, type Transaction } from './client.ts'
 import { placementsOf } from './documents.ts'
+import { leavesWithRecords } from './records.ts'
 import { loadTree } from './trees.ts'
 
 export type FeedEntry = { position: number; id: string; document_id: string; first_leaf: number | null }
-type Sized = Pick<BatchRow, 'id' | 'leaf_count'>
 
 /** Appends a document, and after it the runs of `leafCount` records. The lock keeps positions free of gaps. */
 export async function appendToFeed(tx: Transaction, documentId: string, leafCount = 0): Promise<void> {
@@ -51,8 +51,8 @@ export async function readRun(sql: Sql, batch: Sized, from: number, span: number
   const [tree, records] = await Promise.all([
     loadTree(sql, treeOfBatch(batch), [from]),
     sql<RecordRun['records']>`
-      select record as canonical_record, signature as registry_signature from leaves join records using (submission_id)
-      where batch_id = ${batch.id} and leaf_index >= ${from} and leaf_index < ${from + span} order by leaf_index`,
+      select record as canonical_record, signature as registry_signature
+      from ${leavesWithRecords(sql, batch.id, from, from + span)} as run order by leaf_index`,
   ])
   return { batch_id: batch.id, from, span, records: [...records], merkle_proof: runProof(tree, from, records.length) }
 }

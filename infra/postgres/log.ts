@@ -1,11 +1,13 @@
 // The registry-wide log, its checkpoints and the pages of the domain index.
 import type { IndexPage } from '../../core/log/domain-index.ts'
 import { rfc6962 } from '../../core/merkle/hasher.ts'
-import type { TileAddress } from '../../core/merkle/tiles.ts'
+import { type TileAddress, tileKey } from '../../core/merkle/tiles.ts'
 import type { Checkpoint, LoggedBatch } from '../../schemas/checkpoint.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
+import { asByteas, asIntegers } from './arrays.ts'
 import { one, type Sql, type Transaction } from './client.ts'
 import { anchorAt, type StoredAnchor } from './documents.ts'
+import { leavesWithRecords } from './records.ts'
 import type { StoredTree } from './trees.ts'
 
 export const logTree = (size: number): StoredTree => ({ name: 'log', hasher: rfc6962, size })
@@ -62,8 +64,8 @@ export const logEntries = async (sql: Sql, from: number, to: number): Promise<st
   (
     await sql<{ text: string }[]>`
       select entry.text from batches, lateral (
-        select leaf_index, record::text as text from leaves join records using (submission_id)
-        where batch_id = batches.id and leaf_index >= ${from} - log_start and leaf_index < ${to} - log_start
+        select leaf_index, record::text as text
+        from ${leavesWithRecords(sql, sql`batches.id`, sql`${from} - log_start`, sql`${to} - log_start`)} as run
         order by leaf_index) as entry
       where log_start < ${to} and log_start >= (select max(log_start) from batches where log_start <= ${from})
       order by log_start, leaf_index`
@@ -94,26 +96,29 @@ export async function insertCheckpoint(tx: Transaction, sequence: number, docume
   await tx`insert into checkpoints (sequence, document_id) values (${sequence}, ${documentId})`
 }
 
-const addressed = (sql: Sql, pages: TileAddress[]) => sql`
-  unnest(${pages.map(({ level }) => level)}::int[], ${pages.map(({ index }) => index)}::int[]) as wanted(level, index)`
+const addressesOf = (sql: Sql, pages: TileAddress[]) => asIntegers(sql, pages.map(tileKey))
 
 export const readPages = (sql: Sql, version: number, pages: TileAddress[]): Promise<IndexPage[]> => sql<IndexPage[]>`
-  select level, index, nodes, entries from ${addressed(sql, pages)}, lateral (
-    select nodes, entries from index_pages where (level, index) = (wanted.level, wanted.index) and version <= ${version}
-    order by version desc limit 1) as page`
+  select address % 8 as level, address / 8 as index, nodes, entries from index_pages
+  where address = any(${addressesOf(sql, pages)})
+    and version <= ${version} and coalesce(superseded_by > ${version}, true)`
 
 export async function writePages(tx: Transaction, version: number, pages: IndexPage[]): Promise<void> {
   await tx`
-    update index_pages as page set superseded_by = ${version} from ${addressed(tx, pages)}
-    where (page.level, page.index) = (wanted.level, wanted.index) and version < ${version} and superseded_by is null`
-  const hex = (bytes: Uint8Array): string => Buffer.from(bytes).toString('hex')
+    update index_pages set superseded_by = ${version}
+    where address = any(${addressesOf(tx, pages)}) and version < ${version} and superseded_by is null`
   await tx`
-    insert into index_pages (level, index, version, nodes, entries)
-    select level, index, ${version}, decode(nodes, 'hex'), decode(entries, 'hex') from unnest(
-      ${pages.map(({ level }) => level)}::int[], ${pages.map(({ index }) => index)}::int[],
-      ${pages.map(({ nodes }) => hex(nodes))}::text[], ${pages.map(({ entries }) => hex(entries))}::text[]
-    ) as page(level, index, nodes, entries)
-    on conflict (level, index, version) do update set nodes = excluded.nodes, entries = excluded.entries`
+    insert into index_pages (address, version, nodes, entries)
+    select address, ${version}, nodes, entries from unnest(
+      ${addressesOf(tx, pages)}, ${asByteas(
+        tx,
+        pages.map(({ nodes }) => nodes),
+      )}, ${asByteas(
+        tx,
+        pages.map(({ entries }) => entries),
+      )}
+    ) as page(address, nodes, entries)
+    on conflict (address, version) do update set nodes = excluded.nodes, entries = excluded.entries`
 }
 
 /** Deletes some of the pages that no request can still be reading. Returns whether there may be more. */

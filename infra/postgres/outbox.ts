@@ -9,13 +9,14 @@ export type Ticket = { id: string; payload: string }
 export async function enqueue(sql: Sql, events: Outgoing[]): Promise<void> {
   if (events.length === 0) return
   await sql`
-    insert into outbox (subject, payload, due_at)
-    select subject, payload, clock_timestamp() + delay * interval '1 millisecond'
+    insert into outbox (subject, payload, weight, due_at)
+    select subject, payload, weight, clock_timestamp() + delay * interval '1 millisecond'
     from unnest(
       ${events.map(({ subject }) => subject)}::text[],
       ${events.map(({ event }) => JSON.stringify(event))}::text[],
+      ${events.map(({ weight = 1 }) => weight)}::int[],
       ${events.map(({ delayMs }) => delayMs)}::float8[]
-    ) as event(subject, payload, delay)`
+    ) as event(subject, payload, weight, delay)`
 }
 
 /** Marks due rows as sent before they are. If the process dies in between, the reconciler finds them. */
@@ -88,11 +89,11 @@ export async function hurry(sql: Sql, subject: string, event?: unknown): Promise
 export const isScheduled = async (sql: Sql, subject: string): Promise<boolean> =>
   one(await sql<{ found: boolean }[]>`select exists (select from outbox where subject = ${subject}) as found`).found
 
-/** How much work is due and not done, counted up to `most`. Each half has its index. */
+/** The weight of the work that is due and not done, in up to `most` rows. Each half has its index. */
 export async function countDue(sql: Sql, subjects: string[], most: number): Promise<number> {
-  const live = sql`select from outbox where dead_reason is null and subject = any(${subjects}::text[])`
+  const live = sql`select weight from outbox where dead_reason is null and subject = any(${subjects}::text[])`
   const rows = await sql<{ n: number }[]>`
-    select count(*) as n from (
+    select coalesce(sum(weight), 0) as n from (
       ${live} and sent_at is not null union all ${live} and sent_at is null and due_at <= now() limit ${most}) as due`
   return one(rows).n
 }

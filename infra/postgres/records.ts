@@ -3,24 +3,24 @@ import { canonicalJson } from '../../core/canonical-json.ts'
 import { withdrawnBy } from '../../core/records.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import type { CanonicalRecord, RegistrySignature } from '../../schemas/records.ts'
-import { asJson, one, type Sql, type Transaction } from './client.ts'
+import { asTexts } from './arrays.ts'
+import { type Fragment, one, type Sql, type Transaction } from './client.ts'
 import { anchorAt, type StoredAnchor } from './documents.ts'
 
 export type SignedRecord = { record: CanonicalRecord; signature: RegistrySignature }
 
 /** Returns the ids of those that were not there yet. */
 export async function insertNewRecords(tx: Transaction, keyNumber: number, signed: SignedRecord[]): Promise<string[]> {
-  const rows = signed.map(({ record, signature }) => ({
-    id: record.submission_id,
-    domain: record.domain,
-    withdraws_id: withdrawnBy(record),
-    record: canonicalJson(record),
-    signature,
-  }))
+  const column = (pick: (one: SignedRecord) => string) => asTexts(tx, signed.map(pick))
   const stored = await tx<{ submission_id: string }[]>`
     insert into records (submission_id, domain, withdraws_id, key_number, record, signature)
-    select id, domain, withdraws_id, ${keyNumber}, record::json, signature
-    from json_to_recordset(${asJson(tx, rows)}) as signed(id text, domain text, withdraws_id text, record text, signature json)
+    select id, domain, nullif(withdraws_id, '-'), ${keyNumber}, record::json, signature::json from unnest(
+      ${column(({ record }) => record.submission_id)},
+      ${column(({ record }) => record.domain)},
+      ${column(({ record }) => withdrawnBy(record) ?? '-')},
+      ${column(({ record }) => canonicalJson(record))},
+      ${column(({ signature }) => JSON.stringify(signature))}
+    ) as signed(id, domain, withdraws_id, record, signature)
     on conflict do nothing returning submission_id`
   return stored.map(({ submission_id }) => submission_id)
 }
@@ -29,16 +29,33 @@ export type FoundRecord = SignedRecord & {
   batch_id: string
   leaf_index: number
   visible: boolean
-  leaf_hash: string | null
-  merkle_path: string | null
+  leaf_hash: Uint8Array | null
+  merkle_path: Uint8Array | null
 }
 
 export type Selection = { domains: string[] } | { id: string } | { batchId: string; from: number; to: number }
 
-function selecting(sql: Sql, selection: Selection) {
-  if ('domains' in selection) return sql`records.domain = any(${selection.domains}::text[])`
-  if ('id' in selection) return sql`(records.submission_id = ${selection.id} or records.withdraws_id = ${selection.id})`
-  return sql`batch_id = ${selection.batchId} and leaf_index >= ${selection.from} and leaf_index < ${selection.to}`
+/** A batch's leaves from `from` up to, but without, `to`, each with its record. */
+export const leavesWithRecords = (
+  sql: Sql,
+  batchId: string | Fragment,
+  from: number | Fragment,
+  to: number | Fragment,
+) => sql`(
+  select batch_id, leaf_index, records.* from leaves,
+    lateral (select * from records where submission_id = leaves.submission_id offset 0) as records
+  where batch_id = ${batchId} and leaf_index >= ${from} and leaf_index < ${to} offset 0)`
+
+function selected(sql: Sql, selection: Selection): Fragment {
+  if ('batchId' in selection) return leavesWithRecords(sql, selection.batchId, selection.from, selection.to)
+  const isWanted =
+    'id' in selection
+      ? sql`submission_id = ${selection.id} or withdraws_id = ${selection.id}`
+      : sql`domain = any(${asTexts(sql, selection.domains)})`
+  return sql`(
+    select batch_id, leaf_index, records.* from records,
+      lateral (select batch_id, leaf_index from leaves where submission_id = records.submission_id offset 0) as leaf
+    where ${isWanted} offset 0)`
 }
 
 export type Found = { watermark: Timestamp; lagSeconds: number; caughtUp: boolean; records: FoundRecord[] }
@@ -53,11 +70,13 @@ export async function findRecords(sql: Sql, selection: Selection, asOf: Timestam
     from watermark left join lateral (
       select record, signature, batch_id, leaf_index,
         coalesce(visible_at <= least(${asOf}::timestamptz, watermark.at), false) as visible,
-        encode(leaf_hash, 'hex') as leaf_hash, encode(merkle_path, 'hex') as merkle_path
-      from records join leaves using (submission_id) join batches on batches.id = batch_id
-      join documents on documents.id = batch_id left join lookup_view using (submission_id)
-      where ${selecting(sql, selection)} and sending_at <= least(${asOf}::timestamptz, watermark.at)
-      order by records.submission_id
+        leaf_hash, merkle_path
+      from ${selected(sql, selection)} as chosen cross join lateral (
+        select visible_at, sending_at from batches join documents using (id) where id = batch_id offset 0
+      ) as batch left join lateral (
+        select leaf_hash, merkle_path from lookup_view where submission_id = chosen.submission_id offset 0
+      ) as view on true
+      where sending_at <= least(${asOf}::timestamptz, watermark.at) order by submission_id
     ) as found on true`
   const { watermark, lag, caught_up } = one(rows)
   return { watermark, lagSeconds: lag, caughtUp: caught_up, records: rows.filter(({ record }) => record !== null) }

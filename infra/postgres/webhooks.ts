@@ -16,8 +16,8 @@ type DeliveryRow = {
 export const wantingWebhooks = async (sql: Sql, batchId: string, from: number, to: number): Promise<string[]> =>
   (
     await sql<{ id: string }[]>`
-      select id from leaves join submissions on id = submission_id
-      where batch_id = ${batchId} and leaf_index >= ${from} and leaf_index < ${to} and webhook_url is not null`
+      select submission_id as id from leaves where batch_id = ${batchId} and leaf_index >= ${from} and leaf_index < ${to}
+        and (select webhook_url from submissions where id = submission_id) is not null`
   ).map(({ id }) => id)
 
 /** Returns the submissions that had no delivery yet. */

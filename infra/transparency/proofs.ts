@@ -15,7 +15,7 @@ export type Prover = (watermark: Timestamp, answers: Answer[], bundles: Bundle[]
 export function createProver(database: Database, evidence: Evidence): Prover {
   const checkpointAt = rememberLast((watermark: Timestamp) => anchoredCheckpoint(database, watermark))
   // All levels but the lowest come to 4 MB, and every proof passes through them.
-  const upperPagesOf = rememberLast(async (_version: number) => new Map<string, IndexPage | undefined>())
+  const upperPagesOf = rememberLast(async (_version: number) => new Map<number, IndexPage | undefined>())
 
   async function loadPages(version: number, wanted: TileAddress[]): Promise<IndexPage[]> {
     const upper = await upperPagesOf(version)

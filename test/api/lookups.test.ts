@@ -47,6 +47,15 @@ describe.concurrent('a lookup', () => {
     expect((await world.api.status(future)).canonical_record.effective_from).toBe('2999-01-01T00:00:00Z')
   })
 
+  test("that shares its query with others gets none of the others' records", async () => {
+    const names = ['paper.example', 'fass.example', 'future.example', 'newspaper.example']
+    const replies = await Promise.all(
+      names.flatMap((name) => Array.from({ length: 5 }, () => world.api.lab(`/v1/lookup?domain=${name}&proof=true`))),
+    )
+    const shown = replies.map(({ body }) => idsOf([...body.optouts, ...(body.proof?.later_records ?? [])]))
+    expect(shown).toEqual([[apex], [], [future], []].flatMap((ids) => Array(5).fill(ids)))
+  })
+
   test('takes as_of in any spelling, and signs a message of its own for it', async () => {
     const spellings = [
       '2020-05-11',
@@ -165,7 +174,7 @@ describe.concurrent('a bulk lookup', () => {
     await until('the janitor', async () => (await sql`select from idempotent_replies`).length === 1)
   })
 
-  test('runs as many statements for 1,000 names as for one', async ({ onTestFinished }) => {
+  test('runs two statements at most, for 1,000 names as for one', async ({ onTestFinished }) => {
     const proxy = await startPostgresProxy(world.env.DATABASE_URL)
     const registry = await world.start({ roles: ['api'], env: { DATABASE_URL: proxy.url } })
     onTestFinished(() => registry.stop().then(proxy.stop))
@@ -182,6 +191,7 @@ describe.concurrent('a bulk lookup', () => {
     }
     const parents = ['news.paper.example', 'future.example', ...Array(18).fill('free.example')]
     const many = Array.from({ length: 1000 }, (_, n) => `site-${n}.${parents[n % parents.length]}`)
-    expect([await cost(['paper.example']), await cost(many)]).toEqual([2, 2])
+    // The second statement is saved when another lookup has just made it.
+    for (const names of [['paper.example'], many]) expect([1, 2]).toContain(await cost(names))
   })
 })

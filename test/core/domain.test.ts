@@ -115,3 +115,18 @@ test.each([
 ] as const)('scope %s of example.com covers %s: %s', (scope, domain, expected) => {
   expect(covers({ domain: 'example.com', scope }, domain)).toBe(expected)
 })
+
+test('the short cut for plain names and URLs gives what the full parser does', () => {
+  const label = fc.oneof(
+    fc.stringMatching(/^[a-c0-9x_-]{0,4}$/),
+    fc.constantFrom('com', 'xn--a', 'xn--bcher-kva', '0x1f', 'a'.repeat(63), 'a'.repeat(64)),
+  )
+  const name = fc.array(label, { minLength: 1, maxLength: 5 }).map((labels) => labels.join('.'))
+  const rest = fc.constantFrom('', '/', '?q', '#@b.example', '/a b', ':80/', '@b.example', '\\b', '\n', '\t200', '.')
+  // Leading space is trimmed by the full parser, and never taken by the short cut.
+  const property = fc.property(name, rest, (host, tail) => {
+    expect(parseDomain(host + tail)).toEqual(parseDomain(` ${host}${tail}`))
+    expect(parseDomainOrUrl(`https://${host}${tail}`)).toEqual(parseDomainOrUrl(` https://${host}${tail}`))
+  })
+  fc.assert(property, { seed: 10, numRuns: 3000 })
+})

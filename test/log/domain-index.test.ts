@@ -88,7 +88,7 @@ test('a bucket that lists a name twice proves nothing, even under its own root',
   function provesAbsence(bucket: Buffer): boolean {
     const [tree, pages] = [fixedTree(rfc6962, INDEX_DEPTH, sha256('\0')), new Map()]
     tree.update(pages, new Map([[bucketOf(domain), rfc6962.leaf(bucket)]]))
-    const path = toBase64(Buffer.concat(tree.path(pages, bucketOf(domain), rfc6962.leaf(bucket))))
+    const path = toBase64(tree.path(pages, bucketOf(domain), rfc6962.leaf(bucket)))
     return verifyNameProof({ domain, records: [], bucket: toBase64(bucket), path }, INDEX_DEPTH, tree.root(pages))
   }
   expect(provesAbsence(entry)).toBe(true)

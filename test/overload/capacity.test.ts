@@ -43,8 +43,9 @@ test('a reply that is never read loses its connection and its place', () => {
   expect(enter).not.toThrow()
 })
 
-test.for([undefined, 'nonsense', '-1', '1e99'])('a length of %s counts as the largest body', (declared) => {
+test('large bodies cannot crowd out small ones', () => {
   const enter = createCapacity()
-  enter().reserveBody(declared, MAX_BODY_BYTES_IN_HAND)
-  expect(() => enter().reserveBody('2', MIB)).toThrow('too many large requests')
+  enter().reserveBody(MAX_BODY_BYTES_IN_HAND)
+  expect(() => enter().reserveBody(MIB)).toThrow('too many large requests')
+  expect(() => enter().reserveBody(1024)).not.toThrow()
 })

@@ -3,6 +3,9 @@ import { type ClientRequest, request as httpRequest } from 'node:http'
 import { json } from 'node:stream/consumers'
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
 import { MAX_BODY_BYTES_IN_HAND, MAX_REQUESTS } from '../../api/capacity.ts'
+import { newId } from '../../infra/ids.ts'
+import { countDue, enqueue } from '../../infra/postgres/outbox.ts'
+import { dnsObserved, inGroups } from '../../schemas/events.ts'
 import type { Client } from '../support/client.ts'
 import { until } from '../support/wait.ts'
 import { createWorld, type World } from '../support/world.ts'
@@ -30,7 +33,7 @@ const outcome = ({ status, body, headers }: Reply) =>
 let world: World
 let api: Awaited<ReturnType<World['client']>>
 beforeAll(async () => {
-  world = await createWorld({ env: { MAX_BACKLOG: '5' } })
+  world = await createWorld({ env: { MAX_BACKLOG: '5', SPP_ENABLED: 'on' } })
   api = await world.client((await world.start({ roles: ['api'] })).url)
   await until('lookups', async () => (await api.lookup('example.org')).status === 200)
 })
@@ -124,8 +127,20 @@ test('a backlog stops new submissions and nothing else, until the pipeline has w
   expect(await world.sql`select from submissions`).toHaveLength(ids.length)
   expect((await api.status(ids[0])).status).toBe('pending_dns_verification')
   expect((await api.publisher(`/v1/optouts/${ids[0]}`, { method: 'DELETE' })).status).toBe(200)
+  expect((await api.call('/v1/claims', { json: {} })).status).toBe(401)
 
   // They stay pending, and a check that is not due yet is no backlog.
   await world.start({ roles: ['dns-verifier'], env: { DNS_POLL_INTERVAL: '1h' } })
   await until('room', async () => (await api.submit('later.example')).status === 202)
+})
+
+test('submissions that travel as one message each count toward the backlog', async () => {
+  await enqueue(
+    world.sql,
+    inGroups(
+      dnsObserved,
+      Array.from({ length: 5 }, () => newId()),
+    ),
+  )
+  expect(await countDue(world.sql, [dnsObserved.subject], 100)).toBe(5)
 })

@@ -110,7 +110,11 @@ test.concurrent('a wiped NATS store loses nothing', async ({ onTestFinished }) =
       .info('AKAEON_WORK', { subjects_filter: workSubject(dnsObserved.subject) })
       .then(({ state }) => Object.values(state.subjects ?? {})[0] ?? 0)
       .catch(() => undefined)
-  await until('the work to wait in NATS', async () => (await queued()) === names.length)
+  await until('the work to wait in NATS', async () => {
+    const [{ rows, weight }] = await world.sql`
+      select count(*) as rows, sum(weight) as weight from outbox where subject = ${dnsObserved.subject}`
+    return weight === names.length && (await queued()) === rows
+  })
 
   const pid = Number(await readFile(join(world.folder, 'nats.pid'), 'utf8'))
   process.kill(pid, 'SIGSTOP')

@@ -2,7 +2,7 @@
 import { ROLES } from '../../cli/role-names.ts'
 import { newId } from '../../infra/ids.ts'
 import { enqueue } from '../../infra/postgres/outbox.ts'
-import { dnsObserved } from '../../schemas/events.ts'
+import { dnsObserved, inGroups } from '../../schemas/events.ts'
 import { closeWindow, openBatchOf } from '../pipeline/support.ts'
 import { createWorld } from '../support/world.ts'
 import { wholeFeed } from './replicas.ts'
@@ -26,10 +26,7 @@ export async function registryWithLargeBatch() {
       dns_queued, dns_verified_at)
     select seeded, account_id, lower(seeded) || '.example', policy, scope, 'seeded', submitted_at, expires_at, 'verified',
       false, submitted_at from submissions, unnest(${ids.slice(1)}::text[]) as seeded`
-  await enqueue(
-    world.sql,
-    ids.slice(1).map((submission_id) => dnsObserved({ submission_id })),
-  )
+  await enqueue(world.sql, inGroups(dnsObserved, ids.slice(1)))
   const batch = await openBatchOf(world, SIZE)
   await closeWindow(world, batch.id)
   await checkpointOf(api, SIZE)

@@ -24,6 +24,7 @@ create table outbox (
   id uuid primary key default gen_random_uuid(),
   subject text not null,
   payload text not null,
+  weight integer not null default 1, -- How many submissions the row stands for.
   due_at timestamptz not null default now(),
   sent_at timestamptz,
   sends integer not null default 0,

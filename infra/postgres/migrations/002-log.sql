@@ -30,14 +30,14 @@ create trigger append_only before update or delete or truncate on checkpoints ex
 -- The domain index. A page is copied when it changes, so that proofs are served from the anchored checkpoint while
 -- the next is being built. `version` is the sequence of the first checkpoint to include it.
 create table index_pages (
-  level smallint not null,
-  index integer not null,
+  address integer not null, -- Eight times the page's index on its level, plus the level.
   version integer not null,
   superseded_by integer,
   nodes bytea not null,
   entries bytea not null,
-  primary key (level, index, version)
-);
+  primary key (address, version)
+  -- Hashes do not compress, and a large batch rewrites each page many times, which needs room beside it.
+) with (toast_tuple_target = 8160, fillfactor = 70);
 create index index_pages_superseded on index_pages (superseded_by) where superseded_by is not null;
 
 -- The public feed, as pointers: to a document, or with first_leaf to a run of that batch's records.
