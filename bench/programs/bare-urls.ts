@@ -1,0 +1,16 @@
+// The baseline for the offline check: `new URL` and a Set. Takes the URLs and the names, and only prints a count.
+import { createReadStream, readFileSync } from 'node:fs'
+
+const [crawl = '', sites = ''] = process.argv.slice(2)
+const names = new Set(readFileSync(sites, 'utf8').split('\n'))
+
+let [count, rest] = [0, '']
+for await (const block of createReadStream(crawl, 'utf8')) {
+  const lines = (rest + block).split('\n')
+  rest = lines.pop() ?? ''
+  for (const line of lines) {
+    const { hostname } = new URL(line)
+    if (names.has(hostname) || names.has(hostname.slice(hostname.indexOf('.') + 1))) count++
+  }
+}
+console.log(String(count))
