@@ -58,7 +58,7 @@ export type Filled = {
   sealSeconds: number
   busySeconds: Record<string, number>
   /** Of the lookups made all the while, ten a second. One that fails ends the run. */
-  slowestLookupMs: number
+  lookupsMs: number[]
 }
 
 /** Registers the sites numbered from `from` on, in one batch. */
@@ -68,9 +68,9 @@ export async function fill(registry: BenchRegistry, from: number, count: number)
   await database`checkpoint` // So that the pipeline is not billed for writing these out.
   const [before, start] = [await busySeconds(registry), performance.now()]
   const secondsSince = (then: number): number => (performance.now() - then) / SECOND
+  await enqueue(database, inGroups(dnsObserved, ids))
 
   async function follow() {
-    await enqueue(database, inGroups(dnsObserved, ids))
     await until('the batcher', async () => (await openBatch(database))?.leaf_count === count)
     const [{ id }, windowEnd] = [(await openBatch(database)) as BatchRow, performance.now()]
     await hurry(database, windowDue.subject)
@@ -86,17 +86,17 @@ export async function fill(registry: BenchRegistry, from: number, count: number)
   }
 
   const done = new AbortController()
-  async function keepLooking(): Promise<number> {
-    let slowestMs = 0
+  async function keepLooking(): Promise<number[]> {
+    const lookupsMs: number[] = []
     for (let n = 0; !done.signal.aborted; await sleep(100)) {
       const askedAt = performance.now()
       await isOptedOut(registry, siteOf(n++))
-      slowestMs = Math.max(slowestMs, performance.now() - askedAt)
+      lookupsMs.push(performance.now() - askedAt)
     }
-    return slowestMs
+    return lookupsMs
   }
 
-  const [times, slowestLookupMs] = await Promise.all([follow().finally(() => done.abort()), keepLooking()])
+  const [times, lookupsMs] = await Promise.all([follow().finally(() => done.abort()), keepLooking()])
   const spent = Object.entries(await busySeconds(registry)).map(([stage, sum]) => [stage, sum - (before[stage] ?? 0)])
-  return { ...times, slowestLookupMs, busySeconds: Object.fromEntries(spent) }
+  return { ...times, lookupsMs, busySeconds: Object.fromEntries(spent) }
 }

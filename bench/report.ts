@@ -1,6 +1,7 @@
 // The figures as a Markdown table, each beside its baseline and what it should reach.
 import type { Filled } from './fill.ts'
 import type { Figures } from './measure.ts'
+import { percentile } from './support/load.ts'
 
 const shown = (value: number): string => Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 3 })
 const count = (value: number): string => value.toLocaleString('en')
@@ -38,7 +39,8 @@ export function report(figures: Figures): string[] {
     row(`Sealing ${count(records)} leaves, s`, filled.sealSeconds, bareTreeSeconds, atMost(3)),
     row("The batcher's work during the window, s", filled.busySeconds.batcher ?? Number.NaN, bareTreeSeconds),
     row('Its peak memory, MB', figures.batcherMegabytes, undefined, atMost(512)),
-    row('The slowest lookup meanwhile, ms', filled.slowestLookupMs, undefined),
+    row('Lookups meanwhile, p99 ms', percentile(filled.lookupsMs, 0.99), undefined, atMost(200)),
+    row('The slowest of them, ms', percentile(filled.lookupsMs, 1), undefined),
     row(
       `Offline check of ${count(urls)} URLs, a second`,
       urls / offline.ours.seconds,

@@ -18,6 +18,7 @@ import { connectPostgres, type Database, inTransaction } from '../infra/postgres
 import { putArtifacts } from '../infra/postgres/spp/artifacts.ts'
 import { addToIndex, analyseIndex } from '../infra/postgres/spp/search.ts'
 import { STATES, type State } from '../schemas/spp/fields.ts'
+import { percentile as exactPercentile } from './support/load.ts'
 
 const [ARTIFACTS, HOSTS, VOCABULARY, WORDS, BATCH] = [100_000, 500, 20_000, 100, 1000]
 const [SAMPLES, CONCURRENT, BURSTS] = [40, 100, 3]
@@ -114,8 +115,7 @@ async function timed(url: string, query: string): Promise<{ ms: number; items: n
   return { ms, items: body.split('"registry":').length - 1 }
 }
 
-const percentile = (all: number[], share: number): number =>
-  Math.round(all.toSorted((a, b) => a - b)[Math.ceil(share * all.length) - 1] as number)
+const percentile = (all: number[], share: number): number => Math.round(exactPercentile(all, share))
 
 async function measure(url: string): Promise<boolean> {
   const makers = Object.values(QUERIES)

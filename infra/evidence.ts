@@ -6,7 +6,7 @@ import { earlier } from '../core/time.ts'
 import type { Anchor, Bundle } from '../schemas/evidence.ts'
 import type { Timestamp } from '../schemas/primitives.ts'
 import { rememberLast } from './memo.ts'
-import { proveLeaves } from './postgres/batches.ts'
+import { leafProver } from './postgres/batches.ts'
 import type { Database } from './postgres/client.ts'
 import { documentsOfType, type StoredAnchor } from './postgres/documents.ts'
 import {
@@ -58,8 +58,9 @@ export function createEvidence(database: Database, { publicUrl, gatewayUrl }: Li
     for (const batch of unproved.length > 0 ? batches : []) {
       const own = unproved.filter(({ batch_id }) => batch_id === batch.id)
       const indexes = own.map(({ leaf_index }) => leaf_index)
-      const proofs = own.length > 0 ? await proveLeaves(database, batch, indexes) : []
-      for (const [n, record] of own.entries()) Object.assign(record, proofs[n])
+      if (own.length === 0) continue
+      const prove = await leafProver(database, batch, indexes)
+      for (const record of own) Object.assign(record, prove(record.leaf_index))
     }
   }
 

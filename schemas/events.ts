@@ -33,7 +33,7 @@ export const submissionReceived = topic('submission.received', challengeCheck)
 export const submissionQueued = topic('submission.queued', challengeCheck)
 
 /** A message costs more than a signature, so submissions that are ready together travel together. */
-export const GROUP_SIZE = 100
+const GROUP_SIZE = 100
 
 const group = z.object({ submission_ids: z.array(id).min(1).max(GROUP_SIZE) })
 export type Group = z.infer<typeof group>

@@ -73,7 +73,7 @@ export function times(count: number, make: () => Call): () => Call | undefined {
 
 export type Summary = { perSecond: number; p50: number; p99: number }
 
-export function summarise(loads: Load[]): Summary {
+function summarise(loads: Load[]): Summary {
   const all = loads.flatMap(({ latenciesMs }) => latenciesMs)
   const seconds = loads.reduce((sum, load) => sum + load.seconds, 0)
   return { perSecond: all.length / seconds, p50: percentile(all, 0.5), p99: percentile(all, 0.99) }

@@ -41,13 +41,13 @@ export const startBenchRegistry = (folder: string, runtime: Runtime) =>
     const resolvers = resources.add(await startResolvers())
     const { database } = resources.add(await openDatabase(postgres.url, 3))
     const masterKey = await keptSecret(join(folder, 'master-key'), newMasterKey)
-    const [api, batcherMetrics, otherMetrics] = [await localUrl(), await localUrl(), await localUrl()]
+    const [apiUrl, batcherMetrics, otherMetrics] = [await localUrl(), await localUrl(), await localUrl()]
     const env = {
       NETWORK: SANDBOX_NETWORK,
       DATABASE_URL: postgres.url,
       NATS_URL: nats.url,
       MASTER_KEY: masterKey,
-      PUBLIC_URL: api.origin,
+      PUBLIC_URL: apiUrl.origin,
       RATE_LIMITS: 'on',
       DNS_RESOLVERS: resolvers.addresses.join(),
       BATCH_INTERVAL: '2s',
@@ -62,10 +62,10 @@ export const startBenchRegistry = (folder: string, runtime: Runtime) =>
         await startService(runtime('cli/akaeon.js', 'serve', '--sandbox', '--only', roles.join()), { ...env, ...own }),
       )
     const others = ROLES.filter((role) => role !== 'api' && role !== 'batcher')
-    const stages = await serve(others, { METRICS_PORT: otherMetrics.port })
+    await serve(others, { METRICS_PORT: otherMetrics.port })
     // The benchmark ends each window itself.
     const batcher = await serve(['batcher'], { METRICS_PORT: batcherMetrics.port, BATCH_INTERVAL: '90d' })
-    await serve(['api'], { PORT: api.port })
+    const api = await serve(['api'], { PORT: apiUrl.port })
     await until('the registry to catch up', () => isCaughtUp(database))
 
     const realm = { app: APP, network: SANDBOX_NETWORK }
@@ -77,10 +77,10 @@ export const startBenchRegistry = (folder: string, runtime: Runtime) =>
       folder,
       runtime,
       database,
-      stages,
+      api,
       serve,
       batcher,
-      url: api.origin,
+      url: apiUrl.origin,
       metricsUrls: [batcherMetrics.origin, otherMetrics.origin],
       headers: { authorization: `Bearer ${lab.token}` },
       publisherId: publisher.account_id,

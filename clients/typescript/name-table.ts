@@ -16,6 +16,9 @@ export function nameTable(lines: Uint8Array, bitsAt: BitsAt): (domain: string) =
   const mask = -1 >>> shift
   // For each slot, a name's hash and one more than its line's offset. At least half stay free, so every search ends.
   const slots = new Int32Array(2 * (mask + 1))
+  // A bit for each quarter of a slot. Most names stop here, in an array small enough for the processor's cache.
+  const markShift = Math.max(0, shift - 2)
+  const marks = new Uint8Array(((-1 >>> markShift) >>> 3) + 1)
   // Random, so that nobody can choose names that collide. Names are hashed from their end: one pass gives every ancestor.
   const seed = (Math.random() * 2 ** 32) | 0
 
@@ -23,6 +26,8 @@ export function nameTable(lines: Uint8Array, bitsAt: BitsAt): (domain: string) =
     let hash = seed
     for (let at = lines.indexOf(SPACE, start) - 1; at >= start; at--)
       hash = Math.imul(hash ^ (lines[at] as number), FNV_PRIME)
+    const mark = hash >>> markShift
+    marks[mark >>> 3] = (marks[mark >>> 3] as number) | (1 << (mark & 7))
     let slot = hash >>> shift
     while (slots[2 * slot + 1] !== 0) slot = (slot + 1) & mask
     slots[2 * slot] = hash
@@ -35,6 +40,8 @@ export function nameTable(lines: Uint8Array, bitsAt: BitsAt): (domain: string) =
   }
 
   function bitsOf(hash: number, domain: string, from: number): number {
+    const mark = hash >>> markShift
+    if (((marks[mark >>> 3] as number) & (1 << (mark & 7))) === 0) return 0
     let bits = 0
     for (let slot = hash >>> shift; slots[2 * slot + 1] !== 0; slot = (slot + 1) & mask) {
       if (slots[2 * slot] !== hash) continue

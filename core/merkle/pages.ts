@@ -6,7 +6,7 @@ import { HASH_BYTES } from '../hash.ts'
 import type { Hasher } from './hasher.ts'
 import { type TileAddress, tileKey } from './tiles.ts'
 
-export const PAGE_HEIGHT = 4
+const PAGE_HEIGHT = 4
 export const PAGE_WIDTH = 2 ** PAGE_HEIGHT
 
 /** Nodes in heap order: 1 is the page's root, and 2n and 2n + 1 are the children of n. */

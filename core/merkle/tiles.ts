@@ -2,7 +2,7 @@
 import { slices } from '../bytes.ts'
 import { HASH_BYTES } from '../hash.ts'
 
-export const TILE_HEIGHT = 8
+const TILE_HEIGHT = 8
 export const TILE_WIDTH = 2 ** TILE_HEIGHT
 
 export type TileAddress = { level: number; index: number }

@@ -13,6 +13,8 @@ RUN if [ "$TURBO" = true ]; then \
     fi
 
 COPY . .
+# Compiles the command while its folder can still be written.
+RUN node cli/akaeon.js --help >/dev/null
 
 ENV HOST=0.0.0.0 METRICS_HOST=0.0.0.0 METRICS_PORT=9464 TURBO_SDK_FOLDER=/opt/turbo
 USER node

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { mkdir, mkdtemp, readdir, rename, rm, writeFile } from 'node:fs/promises'
+import { totalmem } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
 import { describeError, OperatorError } from '../errors.ts'
 import type { Log } from '../log.ts'
@@ -22,7 +23,7 @@ const SETTINGS = [
   'max_connections=600',
   'fsync=on',
   // Room for the indexes of a million records. Neither is taken until it is needed.
-  'shared_buffers=1GB',
+  `shared_buffers=${Math.round(Math.min(1024, totalmem() / 2 ** 20 / 8))}MB`,
   'max_wal_size=4GB',
   // Its output reaches our log, and a statement or a failing row can hold secrets.
   'log_min_error_statement=panic',

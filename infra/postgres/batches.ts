@@ -70,19 +70,19 @@ export async function closeBatch(tx: Transaction, id: string, at: Timestamp, roo
 
 export type LeafProof = { leaf_index: number; leaf_hash: Uint8Array; merkle_path: Uint8Array }
 
-/** Proofs from the batch's tiles. Refuses tiles that do not add up to the root that was signed. */
-export async function proveLeaves(
+/** Proves any of these leaves from the batch's tiles. Refuses tiles that do not add up to the root that was signed. */
+export async function leafProver(
   sql: Sql,
   batch: Sized & Pick<BatchRow, 'merkle_root'>,
   indexes: number[],
-): Promise<LeafProof[]> {
+): Promise<(index: number) => LeafProof> {
   const tree = await loadTree(sql, treeOfBatch(batch), indexes)
   if (toHex(tree.root()) !== batch.merkle_root) throw new Error(`the tiles of batch ${batch.id} do not match its root`)
-  return indexes.map((leaf_index) => ({
+  return (leaf_index) => ({
     leaf_index,
     leaf_hash: tree.leafHash(leaf_index),
     merkle_path: concat(...tree.inclusionPath(leaf_index)),
-  }))
+  })
 }
 
 export async function writeView(tx: Transaction, batchId: string, proofs: LeafProof[]): Promise<void> {

@@ -121,11 +121,16 @@ export const unsignedSubmissions = (tx: Transaction, ids: string[]): Promise<Ver
 
 /** Gives each (domain, scope, policy) that is free to the first opt-out that asks. Returns the winners. */
 export async function claimStanding(tx: Transaction, optouts: VerifiedSubmission[]): Promise<Set<string>> {
-  const rows = optouts.map(({ id, domain, scope, policy }, rank) => ({ id, domain, scope, policy, rank }))
+  const column = (name: 'id' | 'domain' | 'scope' | 'policy') =>
+    asTexts(
+      tx,
+      optouts.map((optout) => optout[name]),
+    )
   const winners = await tx<{ submission_id: string }[]>`
     insert into standing_optouts (domain, scope, policy, submission_id)
     select domain, scope, policy, id
-    from json_to_recordset(${asJson(tx, rows)}) as claim(id text, domain text, scope text, policy text, rank int)
+    from unnest(${column('id')}, ${column('domain')}, ${column('scope')}, ${column('policy')})
+      with ordinality as claim(id, domain, scope, policy, rank)
     order by domain, scope, policy, rank on conflict do nothing returning submission_id`
   return new Set(winners.map(({ submission_id }) => submission_id))
 }

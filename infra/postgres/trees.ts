@@ -12,7 +12,7 @@ export const readTiles = (sql: Sql, tree: string, addresses: TileAddress[]): Pro
   join json_to_recordset(${asJson(sql, addresses)}) as wanted(level int, index bigint) using (level, index)
   where tree = ${tree}`
 
-export async function writeTiles(tx: Transaction, tree: string, tiles: Tile[]): Promise<void> {
+async function writeTiles(tx: Transaction, tree: string, tiles: Tile[]): Promise<void> {
   const rows = tiles.map(({ level, index, hashes }) => ({ level, index, hex: toHex(hashes) }))
   await tx`
     insert into tiles (tree, level, index, hashes)

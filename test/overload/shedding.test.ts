@@ -10,7 +10,12 @@ import type { Client } from '../support/client.ts'
 import { until } from '../support/wait.ts'
 import { createWorld, type World } from '../support/world.ts'
 
-const deadline = vi.hoisted(() => ({ all: new Set<() => void>() }))
+// Test files share modules. This one must load its own, and leave none behind.
+const deadline = vi.hoisted(() => {
+  vi.resetModules()
+  return { all: new Set<() => void>() }
+})
+afterAll(() => void vi.resetModules())
 
 // The real deadline, which the test can also make pass.
 vi.mock('../../api/deadline.ts', async (original) => {

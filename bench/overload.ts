@@ -1,0 +1,49 @@
+// Floods one API process and watches its memory: npx tsx bench/overload.ts. See docs/reliability.md.
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { Pool } from 'undici'
+import { print } from '../cli/output.ts'
+import { sleep, usingResources } from '../infra/loops.ts'
+import { fill } from './fill.ts'
+import { hostsAmong } from './support/names.ts'
+import { runtimeAt } from './support/programs.ts'
+import { type BenchRegistry, startBenchRegistry } from './support/registry.ts'
+
+const RECORDS = 5000
+const SECONDS = 15
+const host = hostsAmong(RECORDS)
+
+/** Each caller asks for the largest reply there is, and pauses for a second when it is refused. */
+async function flood({ url, headers }: BenchRegistry, callers: number): Promise<string> {
+  const pool = new Pool(url, { connections: callers })
+  const body = JSON.stringify({ domains: Array.from({ length: 1000 }, host), proof: true })
+  const [outcomes, end] = [new Map<string, number>(), performance.now() + SECONDS * 1000]
+  async function ask(): Promise<string> {
+    const reply = await pool.request({ method: 'POST', path: '/v1/lookup/bulk', headers, body })
+    await reply.body.dump({ limit: Number.MAX_SAFE_INTEGER })
+    return `${reply.statusCode}${reply.headers['retry-after'] ? ' with Retry-After' : ''}`
+  }
+  async function caller(): Promise<void> {
+    while (performance.now() < end) {
+      const outcome = await ask().catch((error) => String(error.code))
+      outcomes.set(outcome, (outcomes.get(outcome) ?? 0) + 1)
+      if (outcome !== '200') await sleep(1000)
+    }
+  }
+  await Promise.all(Array.from({ length: callers }, caller)).finally(() => pool.destroy())
+  return [...outcomes].map(([outcome, count]) => `${count} x ${outcome}`).join(', ')
+}
+
+await usingResources(async (resources) => {
+  const folder = await mkdtemp(join(tmpdir(), 'akaeon-bench-'))
+  resources.add({ stop: () => rm(folder, { recursive: true, force: true }) })
+  const registry = resources.add(await startBenchRegistry(folder, runtimeAt(process.execPath)))
+  await fill(registry, 0, RECORDS)
+  for (const callers of [250, 1000, 4000, 1]) {
+    print(
+      `${callers} at once: ${await flood(registry, callers)}; peak so far ${Math.round(registry.api.megabytes())} MB`,
+    )
+  }
+})
+process.exit(0)
