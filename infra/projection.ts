@@ -5,8 +5,8 @@ import * as batches from './postgres/batches.ts'
 import type { Transaction } from './postgres/client.ts'
 import { appendToFeed } from './postgres/feed.ts'
 
-const LEAVES_PER_STEP = 8192
-const LEAVES_PER_WRITE = 512
+const LEAVES_PER_STEP = 2048
+const LEAVES_PER_WRITE = 256
 
 /** Writes the proofs of the next leaves, and returns where to go on. */
 export async function projectLeaves(tx: Transaction, batch: batches.BatchRow, from: number): Promise<number> {
