@@ -34,6 +34,8 @@ export type Chain = {
   accept(upload: Upload): void
   /** Whether another block would change anything that a client waits for. */
   isBusy(): boolean
+  /** A client whose upload was refused may be waiting for blocks to pass before it signs anew. */
+  keepBusy(): void
   mine(blocks: number): void
   drop(id: string): void
   orphan(id: string, requeue: boolean): void
@@ -53,6 +55,7 @@ export function openChain(folder: string | undefined): Chain {
   const pending = new Set<string>()
   const posts = new Map<string, number>()
   let sequence = 0
+  let busyUntil = 0
 
   const countPost = (id: string): void => void posts.set(id, (posts.get(id) ?? 0) + 1)
 
@@ -121,7 +124,13 @@ export function openChain(folder: string | undefined): Chain {
     posts: (id) => posts.get(id) ?? 0,
     accept: (upload) =>
       journal.commit([entries.has(upload.id) ? { type: 'repeat', id: upload.id } : { type: 'upload', upload }]),
-    isBusy: () => pending.size > 0 || blocks.slice(1 - SETTLED_CONFIRMATIONS).some(({ ids }) => ids.length > 0),
+    isBusy: () =>
+      pending.size > 0 ||
+      blocks.length < busyUntil ||
+      blocks.slice(1 - SETTLED_CONFIRMATIONS).some(({ ids }) => ids.length > 0),
+    keepBusy() {
+      busyUntil = blocks.length + ANCHOR_LIFETIME
+    },
     mine: (count) => journal.commit(newBlocks(blocks.length, count, [...pending])),
     drop(id) {
       if (known(id).block) throw new Refusal(409, `${id} is in a block already: orphan it instead`)

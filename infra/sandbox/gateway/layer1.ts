@@ -32,7 +32,10 @@ async function readTransaction(request: Request): Promise<Transaction> {
 
 export function layer1Routes(chain: Chain, tariff: Tariff): Hono {
   function checkTerms({ header }: Transaction): void {
-    if (!chain.isValidAnchor(header.last_tx)) throw new Refusal(400, 'Invalid anchor (last_tx).')
+    if (!chain.isValidAnchor(header.last_tx)) {
+      chain.keepBusy()
+      throw new Refusal(400, 'Invalid anchor (last_tx).')
+    }
     const price = priceOf(tariff, Number(header.data_size))
     if (BigInt(header.reward) < price) throw new Refusal(400, `The reward is below the price of ${price} winston.`)
     if (BigInt(header.reward) + BigInt(header.quantity) > tariff.balance) {
