@@ -153,6 +153,15 @@ describe('the chain', () => {
     expect(await gateway.reader.height()).toBe(idle + 60)
   })
 
+  test('an idle chain grows again when it refuses an anchor, so that the upload can be seen to have expired', async () => {
+    const gateway = await testGateway({ blockIntervalMs: 1 })
+    const { json } = await wallet.transaction('hello', await gateway.terms())
+    gateway.mine(44)
+    const idle = await gateway.reader.height()
+    expect((await gateway.call('/tx', json)).status).toBe(400)
+    await vi.waitFor(async () => expect(await gateway.reader.height()).toBe(idle + 50), 30_000)
+  })
+
   test('what was acknowledged survives a crash in mid-write', async () => {
     const [folder, crashed] = [tempFolder(), tempFolder()]
     const first = await testGateway({ folder })
