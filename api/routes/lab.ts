@@ -64,7 +64,7 @@ export function labRoutes(deps: ApiDeps): Route[] {
       async handle(c, { query }) {
         const domain = requireDomain(parseDomain(query.domain))
         const view = await look([domain], optionsOf(query))
-        // Not two spreads, which V8 makes ten times slower.
+        // Not two spreads, which showed in the profile of this route.
         return send(c, toReply(Object.assign({}, view.moment, await view.attested(view.answers[0] as Answer))))
       },
     }),

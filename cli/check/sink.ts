@@ -1,6 +1,6 @@
 import { appendFileSync } from 'node:fs'
 import { open } from 'node:fs/promises'
-import { describeError, OperatorError } from '../../infra/errors.ts'
+import { failWith } from '../../infra/errors.ts'
 
 export type Sink = {
   write(text: string): Promise<void>
@@ -24,9 +24,7 @@ const standardOutput: Sink = {
 /** A file, cut to its first `keepBytes` and then appended to, or standard output for "-". */
 export async function openSink(path: string, keepBytes = 0): Promise<Sink> {
   if (path === '-') return standardOutput
-  const refuse = (error: unknown): never => {
-    throw new OperatorError(`cannot write ${path}: ${describeError(error)}`)
-  }
+  const refuse = failWith(`cannot write ${path}`)
   const file = await open(path, 'a').catch(refuse)
   const found = await file.stat()
   if (found.size < keepBytes) refuse('it is shorter than when the run was interrupted')

@@ -21,11 +21,11 @@ const NOTHING: Uint8Array = new Uint8Array()
 const nameHashOf = (entry: Uint8Array): Uint8Array => entry.subarray(0, HASH_BYTES)
 const nameHash = (domain: string): Uint8Array => sha256(domain)
 
-/** The first `depth` bits, up to 32, of the hash that starts at `at`. */
+/** The first `depth` bits, from 1 to 32, of the hash that starts at `at`. */
 function bucketOf(bytes: Uint8Array, depth: number, at = 0): number {
   let bits = 0
   for (let n = at; n < at + 4; n++) bits = (bits << 8) | (bytes[n] as number)
-  return depth === 0 ? 0 : bits >>> (32 - depth)
+  return bits >>> (32 - depth)
 }
 
 export const indexEntry = (record: CanonicalRecord, leafHash: Uint8Array | string): IndexedRecord => ({
