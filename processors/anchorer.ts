@@ -32,6 +32,7 @@ type Signed = { upload: SignedUpload; microUsd: number }
 type Decision = Signed | { blocked: string; gatewaysDown?: boolean }
 
 const IN_LINE = 'goes first'
+const MOST_POLLS_APART = 30
 const DRY_RUN = 'dry run: not sent, as '
 
 const tagsOf = ({ realm }: Deps, { type, body }: documents.DocumentRow): Tag[] => [
@@ -94,8 +95,16 @@ async function reserve({ anchoring, log }: Deps, tx: Transaction, documentId: st
   }
 }
 
+/**
+ * A document is woken when its turn comes, so those far back look only to refresh their reason. If they all looked at
+ * each poll, the first in line would wait behind their looks, and a long queue would drain more slowly than it grows.
+ */
+async function lookAgain({ anchoring }: Deps, tx: Transaction, event: Attempt): Promise<Outgoing> {
+  const ahead = await documents.countAhead(tx, event.document_id, MOST_POLLS_APART)
+  return anchorDue(event, Math.max(1, ahead) * anchoring.pollIntervalMs)
+}
+
 async function store(deps: Deps, tx: Transaction, event: Attempt, decision: Decision): Promise<Outgoing[]> {
-  const { anchoring, log } = deps
   const { document_id, attempt } = event
   // Anchorers take turns from reading the spend log to adding to it, so two cannot pass a cap together.
   await lock(tx, 'spend')
@@ -103,8 +112,9 @@ async function store(deps: Deps, tx: Transaction, event: Attempt, decision: Deci
   await documents.noteGateways(tx, document_id, !('blocked' in decision && decision.gatewaysDown))
   const reason = 'blocked' in decision ? decision.blocked : await reserve(deps, tx, document_id, decision)
   const changed = await documents.setWaitingReason(tx, document_id, reason ?? null)
-  if (changed && reason) log[reason.includes(IN_LINE) ? 'debug' : 'warn']({ document_id, reason }, 'anchoring waits')
-  if (reason || 'blocked' in decision) return [anchorDue(event, anchoring.pollIntervalMs)]
+  if (changed && reason)
+    deps.log[reason.includes(IN_LINE) ? 'debug' : 'warn']({ document_id, reason }, 'anchoring waits')
+  if (reason || 'blocked' in decision) return [await lookAgain(deps, tx, event)]
 
   // A crash before the commit loses a signature that never left. After it, only these bytes are ever sent.
   const { tx_id } = decision.upload

@@ -41,6 +41,15 @@ export async function documentAhead(sql: Sql, { type, position }: DocumentRow): 
   return rows[0]
 }
 
+/** How many earlier documents of its type are unsent, counting to `most`. */
+export async function countAhead(sql: Sql, id: string, most: number): Promise<number> {
+  const rows = await sql<{ n: number }[]>`
+    select count(*) as n from (
+      select from documents as own join documents as ahead on ahead.type = own.type and ahead.position < own.position
+      where own.id = ${id} and ahead.final_at is null and ahead.sent_at is null limit ${most}) as line`
+  return one(rows).n
+}
+
 /** The first unsent document of each type. */
 export const documentsNextInLine = async (sql: Sql): Promise<string[]> =>
   (

@@ -81,6 +81,23 @@ test.concurrent('the balance, the three caps and a spend log that cannot be read
   await holdThenDrain(rig, controls, () => sql`alter table anchoring_spend_log rename damaged to micro_usd`)
 })
 
+test.concurrent('a batch far back in the queue looks seldom, and is woken when its turn comes', async (context) => {
+  const rig = await createRig(context)
+  await setPaused(rig.sql, 'for the night')
+  await rig.restartAnchorer({ ANCHORING_POLL_INTERVAL: '1h' })
+  const batches: Batch[] = []
+  for (let n = 0; n < 4; n++) batches.push(await rig.closeBatch())
+  for (const batch of batches) await rig.waitsFor(batch, /paused/)
+  const looks = await rig.sql`
+    select round(extract(epoch from due_at - now()) / 3600)::int as hours from outbox
+    where subject = 'anchor.due' order by due_at`
+  expect(looks.map(({ hours }) => hours)).toEqual([1, 1, 2, 3])
+
+  await setPaused(rig.sql, null)
+  await rig.restartAnchorer()
+  for (const batch of batches) await rig.lands(batch)
+})
+
 test.concurrent('the spend log holds the price in dollars, rounded up, and cannot be changed', async (context) => {
   const { sql, anchored } = await createRig(context, { ARWEAVE_USD_PER_AR: '12.5' })
   const winston = anchored('registry_key_catalog')[0].body.length * 833_333
