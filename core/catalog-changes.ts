@@ -2,7 +2,7 @@
 import type { CatalogKey, KeyCatalog } from '../schemas/catalog.ts'
 import type { Timestamp } from '../schemas/primitives.ts'
 import type { Realm } from '../schemas/records.ts'
-import { CATALOG_TYPE } from './catalog.ts'
+import { CATALOG_TYPE } from './document-types.ts'
 import { statementHash, statementMessage } from './messages.ts'
 import { type SigningKey, signMessage, signStatement } from './signing.ts'
 import { HOUR, later, toTimestamp } from './time.ts'

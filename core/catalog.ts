@@ -3,8 +3,6 @@ import type { CatalogKey, KeyCatalog } from '../schemas/catalog.ts'
 import { statementHash, statementMessage } from './messages.ts'
 import { signs } from './signing.ts'
 
-export const CATALOG_TYPE = 'registry_key_catalog'
-
 /** The schema guarantees that there is one. */
 export const newestKey = (catalog: Pick<KeyCatalog, 'keys'>): CatalogKey => catalog.keys.at(-1) as CatalogKey
 

@@ -1,7 +1,7 @@
 // Builds bundles as they stood at a moment. The API and the notifier both serve these.
 import { applyWithdrawals, type Holdings } from '../core/answers.ts'
 import { toHex } from '../core/bytes.ts'
-import { CATALOG_TYPE } from '../core/catalog.ts'
+import { CATALOG_TYPE } from '../core/document-types.ts'
 import { earlier } from '../core/time.ts'
 import type { Anchor, Bundle } from '../schemas/evidence.ts'
 import type { Timestamp } from '../schemas/primitives.ts'

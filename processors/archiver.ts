@@ -1,6 +1,6 @@
 // Puts the records themselves on Arweave, so that the registry can be restored from there alone.
 import { canonicalJson } from '../core/canonical-json.ts'
-import { ARCHIVE_TYPE } from '../core/log/checkpoint.ts'
+import { ARCHIVE_TYPE } from '../core/document-types.ts'
 import { signStatement } from '../core/signing.ts'
 import { type Authority, publish } from '../infra/governance/documents.ts'
 import { activeKey } from '../infra/keys/keyring.ts'

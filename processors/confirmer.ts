@@ -1,6 +1,6 @@
 // Follows an upload until it is final: into a block, out of an orphaned one, and back to the sender if it is lost.
 import { type Block, GatewayError } from '../core/arweave/gateway.ts'
-import { BATCH_TYPE, CHECKPOINT_TYPE } from '../core/log/checkpoint.ts'
+import { BATCH_TYPE, CHECKPOINT_TYPE } from '../core/document-types.ts'
 import type { Gateways, Whereabouts } from '../infra/arweave/gateways.ts'
 import { leaveQueue } from '../infra/arweave/switches.ts'
 import type { Log } from '../infra/log.ts'

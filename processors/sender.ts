@@ -1,3 +1,4 @@
+import { BATCH_TYPE } from '../core/document-types.ts'
 import { SECOND } from '../core/time.ts'
 import type { Gateways } from '../infra/arweave/gateways.ts'
 import { haltReason, leaveQueue } from '../infra/arweave/switches.ts'
@@ -37,7 +38,7 @@ async function awaitOutsideClock({ gateways }: Deps, notBefore: number): Promise
 async function trySending(deps: Deps, upload: UploadRow): Promise<Step> {
   const { database, anchoring, uploader } = deps
   // No block may hold a batch at a moment for which "no opt-outs" could still be signed.
-  const mustWait = upload.type === 'optout_batch' && upload.last_outcome === null
+  const mustWait = upload.type === BATCH_TYPE && upload.last_outcome === null
   const notBefore = Date.parse(upload.sending_at) + anchoring.leadMs
   const earlyMs = mustWait ? notBefore - Date.parse(await advanceWatermark(database)) : 0
   if (earlyMs > 0) return { earlyMs }

@@ -1,4 +1,4 @@
-import { SNAPSHOT_TYPE } from '../core/log/checkpoint.ts'
+import { SNAPSHOT_TYPE } from '../core/document-types.ts'
 import { signStatement } from '../core/signing.ts'
 import { DAY, SECOND, toTimestamp } from '../core/time.ts'
 import { type Authority, publish } from '../infra/governance/documents.ts'

@@ -1,7 +1,7 @@
 // The log, the feed and the snapshots: what lets an outsider check, copy or outlive the registry.
 import { utf8 } from '../../core/bytes.ts'
+import { SNAPSHOT_TYPE } from '../../core/document-types.ts'
 import { HASH_BYTES } from '../../core/hash.ts'
-import { SNAPSHOT_TYPE } from '../../core/log/checkpoint.ts'
 import { renderNote, verifierKey } from '../../core/log/note.ts'
 import { encodeEntries, parseTilePath, type TileFile, widthAt } from '../../core/log/tile-files.ts'
 import { TILE_WIDTH } from '../../core/merkle/tiles.ts'

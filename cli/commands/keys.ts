@@ -1,7 +1,7 @@
 import { utf8 } from '../../core/bytes.ts'
 import { newWalletJson, parseWallet } from '../../infra/arweave/wallet.ts'
-import { keptSecret, readIfPresent, writeAtomically } from '../../infra/embedded/files.ts'
 import { failWith, OperatorError } from '../../infra/errors.ts'
+import { keptSecret, readIfPresent, writeAtomically } from '../../infra/files.ts'
 import { readCatalogs } from '../../infra/governance/documents.ts'
 import * as changes from '../../infra/governance/rotation.ts'
 import { backUpKeys, parseKeyBackup } from '../../infra/keys/backup.ts'

@@ -9,8 +9,8 @@ import {
   monitorMemory,
 } from '../../core/monitor/monitor.ts'
 import { toTimestamp } from '../../core/time.ts'
-import { readIfPresent, writeAtomically } from '../../infra/embedded/files.ts'
 import { OperatorError } from '../../infra/errors.ts'
+import { readIfPresent, writeAtomically } from '../../infra/files.ts'
 import { fetchFrom, stageCopy } from '../../infra/transparency/log-files.ts'
 import { domainArgument, durationArgument, urlArgument } from '../arguments.ts'
 import { aligned, plain, print } from '../output.ts'

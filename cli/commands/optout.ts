@@ -6,8 +6,8 @@ import {
   type SubmissionSummary,
 } from '../../clients/typescript/index.ts'
 import { parseDomainOrUrl } from '../../core/domain.ts'
-import { writeAtomically } from '../../infra/embedded/files.ts'
 import { failWith, OperatorError } from '../../infra/errors.ts'
+import { writeAtomically } from '../../infra/files.ts'
 import { id as idSchema } from '../../schemas/primitives.ts'
 import type { Policy, Scope } from '../../schemas/records.ts'
 import { durationArgument } from '../arguments.ts'

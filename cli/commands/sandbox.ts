@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { readIfPresent, writeAtomically } from '../../infra/embedded/files.ts'
 import { describeError } from '../../infra/errors.ts'
+import { readIfPresent, writeAtomically } from '../../infra/files.ts'
 import { portArgument } from '../arguments.ts'
 import { demonstrate, registerTestDomains, TEST_DOMAINS } from '../demonstration.ts'
 import { runUntilSignalled } from '../lifetime.ts'

@@ -2,14 +2,10 @@
 import type { Checkpoint, LoggedBatch } from '../../schemas/checkpoint.ts'
 import type { Realm } from '../../schemas/records.ts'
 import { fromBase64, toBase64, utf8 } from '../bytes.ts'
+import { CHECKPOINT_TYPE } from '../document-types.ts'
 import { statementHash } from '../messages.ts'
 import { type SigningKey, signStatement } from '../signing.ts'
 import { type LogHead, noteText, signsNote } from './note.ts'
-
-export const CHECKPOINT_TYPE = 'registry_checkpoint'
-export const SNAPSHOT_TYPE = 'registry_snapshot'
-export const ARCHIVE_TYPE = 'record_archive'
-export const BATCH_TYPE = 'optout_batch'
 
 type Content = Pick<Checkpoint, 'issued_at' | 'complete_through' | 'index' | 'batches'> & {
   log: LogHead

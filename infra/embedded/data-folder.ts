@@ -5,8 +5,8 @@ import { connect, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { describeError, errorCode, OperatorError } from '../errors.ts'
+import { randomHex } from '../files.ts'
 import { type Stoppable, sleep } from '../loops.ts'
-import { randomHex } from './files.ts'
 
 // A claim is a listening Unix socket in `lock/`, so the kernel says whether its process lives. That holds
 // for a frozen process and across containers, and is not fooled by a reboot or a reused pid.

@@ -9,7 +9,7 @@ import { promisify } from 'node:util'
 import { gunzipSync } from 'node:zlib'
 import { SECOND } from '../../core/time.ts'
 import { describeError, errorCode, OperatorError } from '../errors.ts'
-import { userCacheFolder, writeAtomically } from './files.ts'
+import { userCacheFolder, writeAtomically } from '../files.ts'
 
 // Not a dependency: it declares Node 22, so npm would skip it on Node 20. It is a third party's repackaging,
 // hence the pinned hash.

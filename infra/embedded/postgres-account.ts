@@ -2,8 +2,8 @@ import { closeSync, openSync } from 'node:fs'
 import { chown, readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { OperatorError } from '../errors.ts'
+import { ignoring } from '../files.ts'
 import type { Stoppable } from '../loops.ts'
-import { ignoring } from './files.ts'
 import { type Account, INHERITED_PATH } from './tether.ts'
 
 /** How a program that runs as the account gets at a folder. */

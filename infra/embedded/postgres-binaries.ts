@@ -2,7 +2,7 @@ import { chmod, copyFile, lstat, mkdir, mkdtemp, readdir, readFile, rename, rm, 
 import { tmpdir } from 'node:os'
 import { dirname, join, relative } from 'node:path'
 import { describeError, OperatorError } from '../errors.ts'
-import { ignoring, readIfPresent, userCacheFolder } from './files.ts'
+import { ignoring, readIfPresent, userCacheFolder } from '../files.ts'
 import { type Account, runTethered } from './tether.ts'
 
 const PLATFORM = `${process.platform}-${process.arch}`

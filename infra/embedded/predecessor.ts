@@ -3,8 +3,8 @@ import { readFile, rm, stat } from 'node:fs/promises'
 import { promisify } from 'node:util'
 import { SECOND } from '../../core/time.ts'
 import { OperatorError } from '../errors.ts'
+import { readIfPresent } from '../files.ts'
 import { sleep } from '../loops.ts'
-import { readIfPresent } from './files.ts'
 import { sendSignal } from './tether.ts'
 
 const PATIENCE_MS = 60 * SECOND

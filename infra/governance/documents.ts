@@ -1,6 +1,8 @@
 // Putting statements, and above all key catalogs, in line for Arweave.
-import { CATALOG_TYPE, newestKey } from '../../core/catalog.ts'
+
+import { newestKey } from '../../core/catalog.ts'
 import { type CatalogChange, openKey, signCatalog } from '../../core/catalog-changes.ts'
+import { CATALOG_TYPE } from '../../core/document-types.ts'
 import type { KeyCatalog } from '../../schemas/catalog.ts'
 import { anchorDue, type Outgoing } from '../../schemas/events.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'

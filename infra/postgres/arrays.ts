@@ -11,15 +11,13 @@ export const asIntegers = (sql: Sql, values: number[]) => sql`(select ${`{${valu
 
 /** One run of bytes, which Postgres cuts up again. */
 export function asByteas(sql: Sql, parts: Uint8Array[]) {
+  const lengths = parts.map(({ length }) => length)
   let end = 1
-  const starts = parts.map(({ length }) => {
+  const starts = lengths.map((length) => {
     end += length
     return end - length
   })
   return sql`array(
     select substring(${Buffer.concat(parts)}::bytea from start for length)
-    from unnest(${asIntegers(sql, starts)}, ${asIntegers(
-      sql,
-      parts.map(({ length }) => length),
-    )}) as part(start, length))`
+    from unnest(${asIntegers(sql, starts)}, ${asIntegers(sql, lengths)}) as part(start, length))`
 }

@@ -1,6 +1,6 @@
 // Whatever goes on Arweave, and where it has been seen.
 import { canonicalJson } from '../../core/canonical-json.ts'
-import { CATALOG_TYPE } from '../../core/catalog.ts'
+import { CATALOG_TYPE } from '../../core/document-types.ts'
 import type { Anchor } from '../../schemas/evidence.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import type { AnchoringEvent } from '../../schemas/replies.ts'

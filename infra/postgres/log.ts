@@ -104,20 +104,19 @@ export const readPages = (sql: Sql, version: number, pages: TileAddress[]): Prom
     and version <= ${version} and coalesce(superseded_by > ${version}, true)`
 
 export async function writePages(tx: Transaction, version: number, pages: IndexPage[]): Promise<void> {
+  const addresses = addressesOf(tx, pages)
+  const column = (name: 'nodes' | 'entries') =>
+    asByteas(
+      tx,
+      pages.map((page) => page[name]),
+    )
   await tx`
     update index_pages set superseded_by = ${version}
-    where address = any(${addressesOf(tx, pages)}) and version < ${version} and superseded_by is null`
+    where address = any(${addresses}) and version < ${version} and superseded_by is null`
   await tx`
     insert into index_pages (address, version, nodes, entries)
-    select address, ${version}, nodes, entries from unnest(
-      ${addressesOf(tx, pages)}, ${asByteas(
-        tx,
-        pages.map(({ nodes }) => nodes),
-      )}, ${asByteas(
-        tx,
-        pages.map(({ entries }) => entries),
-      )}
-    ) as page(address, nodes, entries)
+    select address, ${version}, nodes, entries
+    from unnest(${addresses}, ${column('nodes')}, ${column('entries')}) as page(address, nodes, entries)
     on conflict (address, version) do update set nodes = excluded.nodes, entries = excluded.entries`
 }
 

@@ -1,4 +1,4 @@
-import { SNAPSHOT_TYPE } from '../../core/log/checkpoint.ts'
+import { SNAPSHOT_TYPE } from '../../core/document-types.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
 import type { DeclaredBatch } from '../../schemas/statements.ts'
 import { one, type Sql } from './client.ts'

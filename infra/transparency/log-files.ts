@@ -4,8 +4,8 @@ import { dirname, join } from 'node:path'
 import type { LogFiles } from '../../core/log/reader.ts'
 import { SECOND } from '../../core/time.ts'
 import { undetermined } from '../../core/verify/report.ts'
-import { randomHex, writeAtomically } from '../embedded/files.ts'
 import { describeError } from '../errors.ts'
+import { randomHex, writeAtomically } from '../files.ts'
 import { requestPatiently } from '../http.ts'
 
 /** 256 entries of the largest record, with room to spare. */

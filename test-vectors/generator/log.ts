@@ -1,8 +1,9 @@
 // Plays the registry's log: checkpoints, and the proofs that they anchor.
 import { documentTags, sequenceTag } from '../../core/arweave/tags.ts'
 import { fromHex, toHex } from '../../core/bytes.ts'
+import { CHECKPOINT_TYPE } from '../../core/document-types.ts'
 import { selfAndAncestors } from '../../core/domain.ts'
-import { CHECKPOINT_TYPE, signCheckpoint } from '../../core/log/checkpoint.ts'
+import { signCheckpoint } from '../../core/log/checkpoint.ts'
 import { INDEX_DEPTH, indexEntry, openIndex } from '../../core/log/domain-index.ts'
 import { logOrigin } from '../../core/log/note.ts'
 import { rfc6962 } from '../../core/merkle/hasher.ts'

@@ -1,8 +1,8 @@
 import { copyFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { randomHex } from '../../infra/embedded/files.ts'
 import { natsServerBinary } from '../../infra/embedded/nats-binary.ts'
 import { freePort } from '../../infra/embedded/supervisor.ts'
+import { randomHex } from '../../infra/files.ts'
 import { together } from '../../infra/loops.ts'
 import { keepRunning } from './child.ts'
 

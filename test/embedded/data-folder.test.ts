@@ -2,8 +2,8 @@ import { readdir, readFile, stat, writeFile } from 'node:fs/promises'
 import { join, relative } from 'node:path'
 import { expect, test } from 'vitest'
 import { holdDataFolder } from '../../infra/embedded/data-folder.ts'
-import { keptSecret, randomHex, writeAtomically } from '../../infra/embedded/files.ts'
 import { OperatorError } from '../../infra/errors.ts'
+import { keptSecret, randomHex, writeAtomically } from '../../infra/files.ts'
 import { scratchFolder, stoppedAfterTest } from './helpers.ts'
 
 const modeOf = async (path: string): Promise<number> => (await stat(path)).mode & 0o777

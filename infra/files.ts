@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { link, open, readFile, rename, rm } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
-import { errorCode } from '../errors.ts'
+import { errorCode } from './errors.ts'
 
 export const randomHex = (bytes: number): string => randomBytes(bytes).toString('hex')
 
