@@ -1,4 +1,4 @@
-// Runs every shell block of the two guides, in order, in the shell that `npm start` tells a user to set up.
+// Runs every shell block of the guides, in order, in the shell that `npm start` tells a user to set up.
 import { execFile } from 'node:child_process'
 import { readFile, symlink } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
@@ -16,12 +16,13 @@ beforeAll(async () => {
 afterAll(() => sandbox?.stop())
 
 const SEPARATOR = '--- next block ---'
+const FEWEST_BLOCKS = { publishers: 6, labs: 6, sandbox: 2 }
 
 /** A `text` block straight after a shell block is what that prints. In it, "…" stands for anything. */
-test.concurrent.each(['publishers', 'labs'])('docs/%s.md does what it says', async (name) => {
+test.concurrent.each(Object.entries(FEWEST_BLOCKS))('docs/%s.md does what it says', async (name, fewest) => {
   const guide = await readFile(`${ROOT}docs/${name}.md`, 'utf8')
   const blocks = [...guide.matchAll(/```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?/gs)]
-  expect(blocks.length).toBeGreaterThan(5)
+  expect(blocks.length).toBeGreaterThanOrEqual(fewest)
   const cwd = await scratchFolder()
   await symlink(`${ROOT}cli`, join(cwd, 'cli'))
   const exports = sandbox.output.stdout.split('\n').filter((line) => /^\s*export /.test(line))
