@@ -19,7 +19,7 @@ export type VerifierOptions = Realm & {
 }
 
 /** An idle registry anchors one checkpoint a day. */
-export const DEFAULT_MAX_CHECKPOINT_AGE_MS = 26 * HOUR
+const DEFAULT_MAX_CHECKPOINT_AGE_MS = 26 * HOUR
 
 /** What the checks may ask of the outside world. Each question is asked once. */
 export type Context = {
@@ -64,7 +64,7 @@ export function createContext(options: VerifierOptions): Context {
     const answers = new Map<string, Promise<T>>()
     return (anchor) => {
       if (!gateway) return Promise.reject(new GatewayError('no gateway was given'))
-      const key = `${anchor.arweave_tx_id} ${anchor.data_item_header}`
+      const key = JSON.stringify([anchor.arweave_tx_id, anchor.data_item_header ?? null])
       const answer = answers.get(key) ?? fetch(gateway, anchor)
       answers.set(key, answer)
       return answer

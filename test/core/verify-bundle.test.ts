@@ -35,6 +35,22 @@ test.each(KINDS)('an honest bundle anchored as a %s passes every check', async (
   )
 })
 
+test.each(['undefined', 'null', 'AAAA'])(
+  'a verdict owes nothing to an earlier anchor with the header %s',
+  async (text) => {
+    const tampered = altered('anchor', { data_item_header: text })
+    const alone = outcome(await registry.verifier().verify(tampered))
+    expect(alone).not.toBe('valid')
+    for (const order of [
+      [bundle, tampered],
+      [tampered, bundle],
+    ]) {
+      const verifier = registry.verifier()
+      for (const one of order) expect(outcome(await verifier.verify(one))).toBe(one === bundle ? 'valid' : alone)
+    }
+  },
+)
+
 describe('format', () => {
   test('a bundle may gain fields and a record may not', async () => {
     expect(await registry.verify({ ...bundle, note: 'new' })).toBe('valid')
