@@ -10,33 +10,49 @@ const SOURCES = ['schemas', 'core', 'infra', 'streams', 'processors', 'api', 'cl
 const CACHE = join(ROOT, 'node_modules', '.cache', 'akaeon')
 const KEEP_MS = 24 * 60 * 60 * 1000
 
+/** @typedef {Map<string, Buffer>} Sources By path. */
+
+/**
+ * @param {string} folder
+ * @returns {Iterable<[string, Buffer]>}
+ */
 function* sourcesIn(folder) {
   for (const entry of readdirSync(folder, { withFileTypes: true })) {
-    if (entry.isDirectory() && entry.name !== 'node_modules') yield* sourcesIn(join(folder, entry.name))
-    else if (entry.isFile() && /\.[jt]s$/.test(entry.name)) yield join(folder, entry.name)
+    const path = join(folder, entry.name)
+    if (entry.isDirectory() && entry.name !== 'node_modules') yield* sourcesIn(path)
+    else if (entry.isFile() && entry.name.endsWith('.ts')) yield [path, readFileSync(path)]
   }
 }
 
-function fingerprint() {
-  const hash = createHash('sha256')
-  for (const folder of SOURCES) {
-    for (const file of sourcesIn(join(ROOT, folder))) hash.update(`\0${file}\0`).update(readFileSync(file))
-  }
+/** @param {Sources} sources */
+function fingerprint(sources) {
+  const hash = createHash('sha256').update(readFileSync(fileURLToPath(import.meta.url)))
+  for (const [path, bytes] of sources) hash.update(`\0${path}\0`).update(bytes)
   return hash.digest('hex').slice(0, 32)
 }
 
-/** Modules find migrations and styles beside their source, not beside the compiled file. */
-const keepOwnUrls = {
-  name: 'keep-own-urls',
+/**
+ * Compiles the very bytes that name the folder, though the files may have changed since.
+ * @param {Sources} sources
+ * @returns {import('esbuild').Plugin}
+ */
+const loaderOf = (sources) => ({
+  name: 'sources',
   setup: (build) =>
-    build.onLoad({ filter: /\.ts$/ }, ({ path }) => ({
-      loader: 'ts',
-      contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', () => JSON.stringify(pathToFileURL(path))),
-    })),
-}
+    build.onLoad({ filter: /\.ts$/ }, ({ path }) => {
+      const text = sources.get(path)?.toString()
+      if (text === undefined) throw new Error(`${path} is not among the sources`)
+      // Modules find migrations and styles beside their source, not beside the compiled file.
+      return { loader: 'ts', contents: text.replaceAll('import.meta.url', () => JSON.stringify(pathToFileURL(path))) }
+    }),
+})
 
-/** The folder appears whole or not at all, however many processes start together. */
-async function compileInto(folder) {
+/**
+ * The folder appears whole or not at all, however many processes start together.
+ * @param {string} folder
+ * @param {Sources} sources
+ */
+async function compileInto(folder, sources) {
   const draft = `${folder}-${randomUUID()}`
   mkdirSync(draft, { recursive: true })
   const esbuild = await import('esbuild')
@@ -53,7 +69,7 @@ async function compileInto(folder) {
       packages: 'external',
       tsconfigRaw: {},
       logLevel: 'silent',
-      plugins: [keepOwnUrls],
+      plugins: [loaderOf(sources)],
     })
     for (const old of readdirSync(CACHE).map((name) => join(CACHE, name))) {
       if (statSync(old).mtimeMs < Date.now() - KEEP_MS) rmSync(old, { recursive: true, force: true })
@@ -67,8 +83,9 @@ async function compileInto(folder) {
 
 /** The URL of the compiled command. There is none where the package is read-only, or its sources do not compile. */
 export async function compiledEntry() {
-  const folder = join(CACHE, fingerprint())
+  const sources = new Map(SOURCES.flatMap((part) => [...sourcesIn(join(ROOT, part))]))
+  const folder = join(CACHE, fingerprint(sources))
   const entry = join(folder, 'main.mjs')
-  if (!existsSync(entry)) await compileInto(folder).catch(() => undefined)
+  if (!existsSync(entry)) await compileInto(folder, sources).catch(() => undefined)
   return existsSync(entry) ? pathToFileURL(entry).href : undefined
 }

@@ -30,6 +30,22 @@ test('the command follows a change to its sources, and runs where it cannot keep
   await writeFile(main, `console.log('changed')\n${await readFile(main, 'utf8')}`)
   expect(await help()).toBe(`changed\n${first}`)
 
+  // A checkout while it compiles must not leave other code under these sources' name.
+  await rm(cache, { recursive: true })
+  const meddler = join(copy, 'meddler.js')
+  await writeFile(
+    meddler,
+    `import { readFileSync, writeFileSync } from 'node:fs'
+    import { compiledEntry } from './cli/compiled.js'
+    const main = new URL('./cli/main.ts', import.meta.url)
+    const [before, compiling] = [readFileSync(main), compiledEntry()]
+    writeFileSync(main, 'console.log("another branch")')
+    console.log(Boolean(await compiling))
+    writeFileSync(main, before)`,
+  )
+  expect((await akaeon([], { entry: meddler })).stdout).toBe('true\n')
+  expect(await help()).toBe(`changed\n${first}`)
+
   await rm(cache, { recursive: true })
   await mkdir(join(cache, '..'), { recursive: true })
   await writeFile(cache, 'a file in the way')
