@@ -14,8 +14,8 @@ const REPLY_PATIENCE_MS = 60 * SECOND
 export type Reply = Pick<EventEmitter, 'once'> & { destroyed?: boolean; destroy(): unknown }
 
 export type Place = {
-  /** Call it before the body is read. `most` is the route's limit. */
-  reserveBody(most: number): void
+  /** Raises what the request counts for: to its route's limit before the body is read, and to more if its work is larger. */
+  reserve(bytes: number): void
   /** Keeps the place until `work` ends, even if its caller has had a 503 long before. */
   during<T>(work: Promise<T>): Promise<T>
   /** The handler is done. The place is free once its work has ended and its reply has been sent. */
@@ -24,8 +24,8 @@ export type Place = {
 
 const atCapacity = (what: string) => degraded('capacity', `the registry has too many ${what} in hand: try again`)
 
-/** A short bulk request can have a long reply, so a body counts as its route's largest. `MAX_REQUESTS` bounds small ones. */
-const weightOf = (most: number): number => (most <= SMALL_BODY_BYTES ? 0 : most)
+/** `MAX_REQUESTS` bounds the small ones. */
+const weightOf = (bytes: number): number => (bytes <= SMALL_BODY_BYTES ? 0 : bytes)
 
 /** Returns a function that gives a request its place, or throws a 503. */
 export function createCapacity(): (reply?: Reply) => Place {
@@ -55,8 +55,8 @@ export function createCapacity(): (reply?: Reply) => Place {
     }
 
     return {
-      reserveBody(most) {
-        const weight = weightOf(most)
+      reserve(bytes) {
+        const weight = Math.max(0, weightOf(bytes) - reserved)
         if (bodyBytes + weight > MAX_BODY_BYTES_IN_HAND) throw atCapacity('large requests')
         bodyBytes += weight
         reserved += weight

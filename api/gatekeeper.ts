@@ -62,7 +62,8 @@ export function gatekeeper({ database, settings }: PublicDeps): (route: Route, c
   async function serve(route: Route, c: ApiContext, place: Place | undefined): Promise<Response> {
     const inTime: typeof withDeadline = (work) => withDeadline((check) => place?.during(work(check)) ?? work(check))
     const caller = await inTime(() => admitCaller(route, c))
-    if (route.body) place?.reserveBody(route.body.maxBytes)
+    const reserve = place?.reserve ?? (() => undefined)
+    if (route.body) reserve(route.body.maxBytes)
     const query = route.query && validated(route.query, readQuery(c))
     const body =
       route.body &&
@@ -70,7 +71,7 @@ export function gatekeeper({ database, settings }: PublicDeps): (route: Route, c
       validated(route.body.schema, await readBody(c, route.body.maxBytes, route.body.optional ?? false))
     c.header('Cache-Control', CACHE_CONTROL)
     if (caller) c.header('Vary', 'Authorization')
-    const response = await inTime((requireOnTime) => route.handle(c, { query, body, caller, requireOnTime }))
+    const response = await inTime((requireOnTime) => route.handle(c, { query, body, caller, requireOnTime, reserve }))
     // These routes can end the calling token, and this replica must not honour it once more.
     if (caller && route.audience === 'account') forget(caller.id)
     return response

@@ -85,6 +85,8 @@ export type Route<A extends Audience = Audience, Query = unknown, Body = unknown
       caller: A extends 'public' ? undefined : Credential
       /** Throws if the caller has already been sent a 503. */
       requireOnTime(): void
+      /** For work that is larger than its body. Throws a 503 if the process has no room for it. */
+      reserve(bytes: number): void
     },
   ): Promise<Response>
 }

@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { Pool } from 'undici'
 import { print } from '../cli/output.ts'
 import { sleep, usingResources } from '../infra/loops.ts'
+import { MAX_PROVED_NAMES } from '../schemas/requests.ts'
 import { fill } from './fill.ts'
 import { hostsAmong } from './support/names.ts'
 import { runtimeAt } from './support/programs.ts'
@@ -14,10 +15,14 @@ const RECORDS = 5000
 const SECONDS = 15
 const host = hostsAmong(RECORDS)
 
-/** Each caller asks for the largest reply there is, and pauses for a second when it is refused. */
-async function flood({ url, headers }: BenchRegistry, callers: number): Promise<string> {
+const ordinary = (): string[] => Array.from({ length: 1000 }, host)
+/** As many names and parents as a proof takes, hardly any of them shared. */
+const deepest = (): string[] => Array.from({ length: MAX_PROVED_NAMES / 100 }, () => 'a.'.repeat(98) + host())
+
+/** Each caller asks for these names with proofs, and pauses for a second when it is refused. */
+async function flood({ url, headers }: BenchRegistry, callers: number, domains: string[]): Promise<string> {
   const pool = new Pool(url, { connections: callers })
-  const body = JSON.stringify({ domains: Array.from({ length: 1000 }, host), proof: true })
+  const body = JSON.stringify({ domains, proof: true })
   const [outcomes, end] = [new Map<string, number>(), performance.now() + SECONDS * 1000]
   async function ask(): Promise<string> {
     const reply = await pool.request({ method: 'POST', path: '/v1/lookup/bulk', headers, body })
@@ -40,10 +45,16 @@ await usingResources(async (resources) => {
   resources.add({ stop: () => rm(folder, { recursive: true, force: true }) })
   const registry = resources.add(await startBenchRegistry(folder, runtimeAt(process.execPath)))
   await fill(registry, 0, RECORDS)
-  for (const callers of [250, 1000, 4000, 1]) {
-    print(
-      `${callers} at once: ${await flood(registry, callers)}; peak so far ${Math.round(registry.api.megabytes())} MB`,
-    )
+  const floods = [
+    [250, ordinary],
+    [1000, ordinary],
+    [4000, ordinary],
+    [1000, deepest],
+    [1, ordinary],
+  ] as const
+  for (const [callers, names] of floods) {
+    const outcomes = await flood(registry, callers, names())
+    print(`${callers} at once, ${names.name}: ${outcomes}; peak so far ${Math.round(registry.api.megabytes())} MB`)
   }
 })
 process.exit(0)

@@ -87,6 +87,13 @@ export function selfAndAncestors(domain: string): string[] {
   return names
 }
 
+/** The length of `selfAndAncestors`. */
+export function depthOf(domain: string): number {
+  let dots = 0
+  for (let at = domain.indexOf('.'); at >= 0; at = domain.indexOf('.', at + 1)) dots++
+  return dots
+}
+
 /** Each once. */
 export function withAncestors(domains: string[]): string[] {
   const names = new Set<string>()

@@ -1,7 +1,7 @@
 // Verdicts for a training run: each name is asked about once, in bulk, and every answer is verified.
-import { parseDomainOrUrl } from '../../core/domain.ts'
+import { depthOf, parseDomainOrUrl } from '../../core/domain.ts'
 import type { BulkReply } from '../../schemas/evidence.ts'
-import { MAX_BULK_DOMAINS } from '../../schemas/requests.ts'
+import { MAX_BULK_DOMAINS, MAX_PROVED_NAMES } from '../../schemas/requests.ts'
 import { RegistryError } from './errors.ts'
 import type { Lab, Verified } from './lab.ts'
 import { type Entry, type Judgement, judgeReply, type Purpose, refused, unknown } from './verdicts.ts'
@@ -32,6 +32,18 @@ export type Checker = {
 
 /** Past this many names, the checker starts to remember afresh. */
 const REMEMBERED = 2_000_000
+
+/** Each fits one request, with a proof or without. */
+function* inRequests(domains: string[]): Iterable<string[]> {
+  let [from, names] = [0, 0]
+  for (const [n, domain] of domains.entries()) {
+    names += depthOf(domain)
+    if (n - from < MAX_BULK_DOMAINS && names <= MAX_PROVED_NAMES) continue
+    yield domains.slice(from, n)
+    ;[from, names] = [n, depthOf(domain)]
+  }
+  if (from < domains.length) yield domains.slice(from)
+}
 
 export function createChecker(
   lab: Lab,
@@ -74,8 +86,7 @@ export function createChecker(
         parsed.flatMap((entry) => (entry.ok ? [[entry.domain, known.get(entry.domain)] as const] : [])),
       )
       const unasked = [...judged].flatMap(([domain, judgement]) => (judgement ? [] : [domain]))
-      for (let from = 0; from < unasked.length; from += MAX_BULK_DOMAINS) {
-        const domains = unasked.slice(from, from + MAX_BULK_DOMAINS)
+      for (const domains of inRequests(unasked)) {
         const judgementOf = await ask(domains)
         for (const domain of domains) {
           const judgement = judgementOf(domain)

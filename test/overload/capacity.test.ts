@@ -43,9 +43,19 @@ test('a reply that is never read loses its connection and its place', () => {
   expect(enter).not.toThrow()
 })
 
+test('a request counts for the most that it has reserved, and gives all of it back', () => {
+  const enter = createCapacity()
+  const place = enter()
+  for (const bytes of [MIB, MAX_BODY_BYTES_IN_HAND - MIB, 2 * MIB]) place.reserve(bytes)
+  enter().reserve(MIB)
+  expect(() => enter().reserve(MIB)).toThrow('too many large requests')
+  place.leave()
+  expect(() => enter().reserve(MAX_BODY_BYTES_IN_HAND - MIB)).not.toThrow()
+})
+
 test('large bodies cannot crowd out small ones', () => {
   const enter = createCapacity()
-  enter().reserveBody(MAX_BODY_BYTES_IN_HAND)
-  expect(() => enter().reserveBody(MIB)).toThrow('too many large requests')
-  expect(() => enter().reserveBody(1024)).not.toThrow()
+  enter().reserve(MAX_BODY_BYTES_IN_HAND)
+  expect(() => enter().reserve(MIB)).toThrow('too many large requests')
+  expect(() => enter().reserve(1024)).not.toThrow()
 })

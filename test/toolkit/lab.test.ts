@@ -71,6 +71,16 @@ describe('a checker', () => {
     expect(seen.map(({ body }) => JSON.parse(body).domains.length)).toEqual([1000, 206])
   })
 
+  test('splits very deep names among requests, since the registry refuses to prove so many parents', async () => {
+    const deep = Array.from({ length: 51 }, (_, n) => `${'a.'.repeat(98)}n${n}.all.example`)
+    await expect(createClient(clientOptions(world)).bulk(deep, { proof: true })).rejects.toThrow(
+      'domains: with their parent domains they are 5100 names, and a proof takes 5000',
+    )
+    const { verdicts, seen } = await through(undefined, { proof: true }, deep)
+    expect(verdicts).toEqual(deep.map(() => 'opted_out'))
+    expect(seen.map(({ body }) => JSON.parse(body).domains.length)).toEqual([50, 1])
+  })
+
   test('waits out a 429, backs off after a 5xx under one idempotency key, and does not retry a 4xx', async () => {
     const replies = [
       new Response('', { status: 429, headers: { 'retry-after': '1' } }),

@@ -47,6 +47,12 @@ def test_each_name_is_asked_about_once_a_thousand_at_a_time(client, server):
     assert len(replies) == 3
 
 
+def test_very_deep_names_are_split_among_requests(client, server):
+    deep = [f"{'a.' * 99}n{n}.org" for n in range(60)]
+    assert list(filter_records(deep, client.checker())) == deep
+    assert asked(server) == [deep[:49], deep[49:]]
+
+
 def test_what_is_remembered_is_bounded(client, server):
     checker = client.checker()
     checker.max_remembered = 2

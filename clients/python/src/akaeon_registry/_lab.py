@@ -16,6 +16,8 @@ from .models import BulkReply, Moment
 from .report import Report
 
 MAX_BULK_DOMAINS = 1000
+MAX_PROVED_NAMES = 5000
+"""With a proof, each parent domain counts too. A name and its parents are as many as its dots."""
 
 # So that a new key catalog, or a compromise, is noticed during a long run.
 _CONTEXT_LIFETIME = 10 * MINUTE

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, TypeVar
 
 from ._api import Api, TakeDegraded
-from ._lab import MAX_BULK_DOMAINS, RenewingVerifier, Verified, bulk_lookup
+from ._lab import MAX_BULK_DOMAINS, MAX_PROVED_NAMES, RenewingVerifier, Verified, bulk_lookup
 from .domains import InvalidDomainError, parse_domain_or_url
 from .errors import RegistryError, UsageError
 from .models import BulkReply
@@ -20,6 +20,7 @@ as it verifies.
 
 _TAKE_DEGRADED: dict[DegradedPolicy, TakeDegraded | None] = {"closed": "at_last", "defer": None, "proceed": "at_once"}
 _UNANSWERED = unknown("UNEXPECTED_REPLY: the registry gave no answer for this name")
+_MOST_DOTS = 126
 
 T = TypeVar("T")
 
@@ -84,6 +85,7 @@ class Checker(BaseChecker):
     def judge(self, records: Iterable[T], key: Callable[[T], str]) -> Iterator[tuple[T, Entry]]:
         held: list[tuple[T, Entry]] = []
         unasked: dict[str, None] = {}
+        dots = 0
         for record in records:
             text = key(record)
             try:
@@ -92,9 +94,11 @@ class Checker(BaseChecker):
                 held.append((record, refused(text, str(error))))
             else:
                 held.append((record, Entry(text, domain, *self._known.get(domain, _UNANSWERED))))
-                if domain not in self._known:
+                if domain not in self._known and domain not in unasked:
                     unasked[domain] = None
-            if not unasked or len(unasked) == MAX_BULK_DOMAINS or len(held) >= self.max_held:
+                    dots += domain.count(".")
+            is_full = len(unasked) == MAX_BULK_DOMAINS or dots + _MOST_DOTS > MAX_PROVED_NAMES
+            if not unasked or is_full or len(held) >= self.max_held:
                 yield from self._settle(held, unasked)
-                held, unasked = [], {}
+                held, unasked, dots = [], {}, 0
         yield from self._settle(held, unasked)
