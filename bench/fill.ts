@@ -74,7 +74,7 @@ export async function fill(registry: BenchRegistry, from: number, count: number)
     await until('the batcher', async () => (await openBatch(database))?.leaf_count === count)
     const [{ id }, windowEnd] = [(await openBatch(database)) as BatchRow, performance.now()]
     await hurry(database, windowDue.subject)
-    await until('the sealer', async () => (await findBatch(database, id))?.closed_at)
+    await until('the sealer', async () => (await findBatch(database, id))?.closed_at, 2)
     const sealSeconds = secondsSince(windowEnd)
     await until('the projector', () => isOptedOut(registry, siteOf(from + count - 1)))
     const visibleSeconds = secondsSince(start)

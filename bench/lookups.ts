@@ -1,8 +1,8 @@
 // Single and bulk lookups, each beside its baseline.
-
 import { createVerifier } from '../clients/typescript/index.ts'
 import { selfAndAncestors } from '../core/domain.ts'
 import { answersOf } from '../core/verify/answers.ts'
+import { asTexts } from '../infra/postgres/arrays.ts'
 import type { BulkReply } from '../schemas/evidence.ts'
 import { type Call, drive, forSeconds, inTurns, type Load, type Summary, times } from './support/load.ts'
 import { hostsAmong } from './support/names.ts'
@@ -61,7 +61,7 @@ export async function bulkLookups(
       const [names, start] = [hosts().flatMap(selfAndAncestors), performance.now()]
       await registry.database`
         select record::text, signature::text, merkle_path from records join lookup_view using (submission_id)
-        where domain = any(${names}::text[])`
+        where domain = any(${asTexts(registry.database, names)})`
       latenciesMs.push(performance.now() - start)
     }
     return { latenciesMs, seconds: latenciesMs.reduce((sum, ms) => sum + ms) / 1000 }

@@ -2,7 +2,7 @@
 import { one } from '../infra/postgres/client.ts'
 import { type Filled, fill } from './fill.ts'
 import { bulkLookups, singleLookups } from './lookups.ts'
-import { runProgram } from './support/programs.ts'
+import { treeSeconds } from './sealing.ts'
 import type { BenchRegistry } from './support/registry.ts'
 import { buildTessera, tesseraRate } from './tessera.ts'
 import { offlineCheck, verification } from './toolkit.ts'
@@ -30,7 +30,7 @@ export async function measure(registry: BenchRegistry, records: number, say: Say
 
   say(`A batch of ${records}`)
   const filled: Filled = await fill(registry, tenth + extra, records)
-  const batcherMegabytes = registry.batcher.megabytes()
+  const megabytes = { batcher: registry.batcher.megabytes(), stages: registry.stages.megabytes() }
   const large = await atSize(registry, tenth + extra + records, extra, say)
   const total = large.size + extra
 
@@ -38,26 +38,14 @@ export async function measure(registry: BenchRegistry, records: number, say: Say
   const { bytes } = one(
     await registry.database<{ bytes: number }[]>`select length(record::text) as bytes from records limit 1`,
   )
-  const tesseraPerSecond = await tesseraRate(tessera, tenth * 3, bytes)
-  const tree = await runProgram(registry.runtime('bench/programs/bare-tree.ts', String(records), String(bytes)))
+  const tesseraPerSecond = await tesseraRate(tessera, bytes)
+  const tree = await treeSeconds(registry, records, bytes)
   say('The verifiers')
   const verifiers = await verification(registry, total)
   say('The offline check')
   const urls = 10 * records
   const offline = await offlineCheck(registry, total, urls)
-  const bareTreeSeconds = Number(tree.output)
-  return {
-    records,
-    urls,
-    small,
-    large,
-    filled,
-    batcherMegabytes,
-    tesseraPerSecond,
-    bareTreeSeconds,
-    verifiers,
-    offline,
-  }
+  return { records, urls, small, large, filled, megabytes, tesseraPerSecond, tree, verifiers, offline }
 }
 
 export type Figures = Awaited<ReturnType<typeof measure>>

@@ -22,7 +22,7 @@ const workSeconds = ({ busySeconds }: Filled): number =>
   Object.values(busySeconds).reduce((sum, seconds) => sum + seconds)
 
 export function report(figures: Figures): string[] {
-  const { records, urls, small, large, filled, offline, verifiers, bareTreeSeconds } = figures
+  const { records, urls, small, large, filled, offline, verifiers, tree, megabytes } = figures
   const { single, bulk } = large
   const stages = Object.entries(filled.busySeconds).filter(([, seconds]) => seconds >= 0.5)
   return [
@@ -35,10 +35,12 @@ export function report(figures: Figures): string[] {
     row('Bulk lookup with proofs, median ms', bulk.proved.p50, bulk.ours.p50, atMost(5)),
     row('Its p99, ms', bulk.proved.p99, undefined),
     row('Records a second, until visible', records / filled.visibleSeconds, figures.tesseraPerSecond, atLeast(0.5)),
-    row('Records a second, until in a checkpoint', records / filled.provableSeconds, undefined),
-    row(`Sealing ${count(records)} leaves, s`, filled.sealSeconds, bareTreeSeconds, atMost(3)),
-    row("The batcher's work during the window, s", filled.busySeconds.batcher ?? Number.NaN, bareTreeSeconds),
-    row('Its peak memory, MB', figures.batcherMegabytes, undefined, atMost(512)),
+    row('Records a second, until in a checkpoint', records / filled.provableSeconds, figures.tesseraPerSecond),
+    row(`Sealing: hashing ${count(records)} leaves and storing the tiles, s`, tree.ours, tree.bare, atMost(3)),
+    row("All the batcher's work during the window, s", filled.busySeconds.batcher ?? Number.NaN, tree.bare),
+    row("From the window's end to the signed root, ms", 1000 * filled.sealSeconds, undefined),
+    row("The batcher's peak memory, MB", megabytes.batcher, undefined, atMost(512)),
+    row("The other stages' peak memory, MB", megabytes.stages, undefined),
     row('Lookups meanwhile, p99 ms', percentile(filled.lookupsMs, 0.99), undefined, atMost(200)),
     row('The slowest of them, ms', percentile(filled.lookupsMs, 1), undefined),
     row(
@@ -48,7 +50,7 @@ export function report(figures: Figures): string[] {
       atLeast(1.5),
     ),
     row('Its peak memory, MB', offline.ours.megabytes, undefined, atMost(400)),
-    row('The first `akaeon sync`, s', offline.sync.seconds, undefined),
+    row('The first `akaeon sync --no-records`, with no rate limit, s', offline.sync.seconds, undefined),
     row('Verifying 1,000 bundles, ms', verifiers.ours, verifiers.runbook, verifiers.runbook ? atMost(1) : undefined),
     row('Growth: single lookup, median ms', single.ours.p50, small.single.ours.p50, atMost(1.5)),
     row('Growth: bulk lookup, median ms', bulk.ours.p50, small.bulk.ours.p50, atMost(1.5)),

@@ -16,7 +16,7 @@ import { MINUTE, toTimestamp } from '../core/time.ts'
 import { sleep } from '../infra/loops.ts'
 import { connectPostgres, type Database, inTransaction } from '../infra/postgres/client.ts'
 import { putArtifacts } from '../infra/postgres/spp/artifacts.ts'
-import { addToIndex, analyseIndex } from '../infra/postgres/spp/search.ts'
+import { addToIndex } from '../infra/postgres/spp/search.ts'
 import { STATES, type State } from '../schemas/spp/fields.ts'
 import { percentile as exactPercentile } from './support/load.ts'
 
@@ -88,7 +88,7 @@ async function load(database: Database): Promise<void> {
     }
   }
   await Promise.all([worker(), worker()])
-  await analyseIndex(database)
+  await database`vacuum analyze spp_search, spp_artifacts` // As autovacuum would within a minute or so.
 }
 
 const QUERIES: Record<string, () => string> = {

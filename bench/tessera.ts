@@ -8,6 +8,8 @@ import { localUrl, until } from './support/registry.ts'
 
 /** A request waits for its batch, so it takes this many to keep the log busy. */
 const CONNECTIONS = 2048
+/** Enough that the wait for the last checkpoint hardly counts. */
+const ENTRIES = 300_000
 
 export async function buildTessera(folder: string): Promise<string> {
   const executable = join(folder, 'tessera')
@@ -18,7 +20,7 @@ export async function buildTessera(folder: string): Promise<string> {
 }
 
 /** Entries a second, from the first request until a checkpoint holds the last. */
-export async function tesseraRate(executable: string, entries: number, entryBytes: number): Promise<number> {
+export async function tesseraRate(executable: string, entryBytes: number): Promise<number> {
   const url = await localUrl()
   const log = await startService([executable, `${executable}-log`, url.host])
   try {
@@ -27,11 +29,11 @@ export async function tesseraRate(executable: string, entries: number, entryByte
     await drive(
       url.origin,
       CONNECTIONS,
-      times(entries, () => ({ path: '/add', body: String(n++).padEnd(entryBytes, '.') })),
+      times(ENTRIES, () => ({ path: '/add', body: String(n++).padEnd(entryBytes, '.') })),
     )
     const size = async () => Number((await (await fetch(`${url.origin}/checkpoint`)).text()).split('\n')[1])
-    await until("Tessera's checkpoint", async () => (await size()) === entries)
-    return entries / ((performance.now() - start) / 1000)
+    await until("Tessera's checkpoint", async () => (await size()) === ENTRIES)
+    return ENTRIES / ((performance.now() - start) / 1000)
   } finally {
     await log.stop()
   }

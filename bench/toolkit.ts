@@ -25,7 +25,7 @@ export async function offlineCheck(
   { folder, runtime, serve, trust }: BenchRegistry,
   records: number,
   urls: number,
-): Promise<Record<'sync' | 'ours' | 'bare', Finished>> {
+): Promise<{ sync: Finished; ours: Finished; bare: { seconds: number } }> {
   const [copy, crawl, sites] = [join(folder, 'copy'), join(folder, 'crawl.txt'), join(folder, 'sites.txt')]
   const host = hostsAmong(records)
   await writeLines(crawl, urls, (n) => `https://${host()}/articles/${n}/a-page.html?from=feed`)
@@ -42,8 +42,8 @@ export async function offlineCheck(
   const akaeon = (...args: string[]) => runProgram(runtime('cli/akaeon.js', ...args, '--copy', copy), env)
   const sync = await akaeon('sync', '--no-records').finally(unlimited.stop)
   const ours = await akaeon('check', crawl, '--offline', '--output', join(folder, 'verdicts.txt'))
-  const bare = await runProgram(runtime('bench/programs/bare-urls.ts', crawl, sites))
-  const found = [/([\d,]+) opted out/.exec(ours.output)?.[1]?.replaceAll(',', ''), bare.output].map(Number)
+  const bare = JSON.parse((await runProgram(runtime('bench/programs/bare-urls.ts', crawl, sites))).output)
+  const found = [/([\d,]+) opted out/.exec(ours.output)?.[1]?.replaceAll(',', ''), bare.count].map(Number)
   if (found.some((count) => count !== Math.floor(urls / 10))) throw new Error(`opted out: ${found.join(' and ')}`)
   return { sync, ours, bare }
 }

@@ -1,19 +1,23 @@
-// The baseline for sealing: hashes an RFC 6962 tree in one flat buffer. Takes its size and a leaf's, and prints seconds.
+// The baseline for sealing: hashes an RFC 6962 tree in one flat buffer. Takes its size and a leaf's.
 import { hash } from 'node:crypto'
 
 const [size = 0, leafBytes = 0] = process.argv.slice(2).map(Number)
-const [leaf, pair, row] = [Buffer.alloc(1 + leafBytes), Buffer.alloc(65, 1), Buffer.alloc(32 * size)]
+const [leaf, pair, row] = [Buffer.alloc(1 + leafBytes, '.'), Buffer.alloc(65, 1), Buffer.alloc(32 * size)]
+leaf[0] = 0
+
+// Under Node.js a string comes twice as quickly as a buffer.
+const hashInto = (data: Buffer, at: number): number => row.write(hash('sha256', data, 'binary'), at, 'latin1')
 
 const start = performance.now()
 for (let n = 0; n < size; n++) {
-  leaf.writeUInt32BE(n, 1)
-  row.set(hash('sha256', leaf, 'buffer'), 32 * n)
+  leaf.write(String(n), 1, 'latin1')
+  hashInto(leaf, 32 * n)
 }
 for (let width = size; width > 1; width = Math.ceil(width / 2)) {
   for (let n = 0; n + 1 < width; n += 2) {
     row.copy(pair, 1, 32 * n, 32 * n + 64)
-    row.set(hash('sha256', pair, 'buffer'), 16 * n)
+    hashInto(pair, 16 * n)
   }
   if (width % 2 === 1) row.copy(row, 16 * (width - 1), 32 * (width - 1), 32 * width)
 }
-console.log(String((performance.now() - start) / 1000))
+console.log(JSON.stringify({ seconds: (performance.now() - start) / 1000, root: row.toString('hex', 0, 32) }))

@@ -24,8 +24,8 @@ import { type Runtime, startService } from './programs.ts'
 const RAISED = { second: 1e9, minute: 1e9, day: 1e9 }
 const PATIENCE_MS = 30 * 60_000
 
-export async function until(what: string, probe: () => Promise<unknown>): Promise<void> {
-  for (const end = performance.now() + PATIENCE_MS; !(await probe()); await sleep(50)) {
+export async function until(what: string, probe: () => Promise<unknown>, everyMs = 50): Promise<void> {
+  for (const end = performance.now() + PATIENCE_MS; !(await probe()); await sleep(everyMs)) {
     if (performance.now() > end) throw new Error(`gave up waiting for ${what}`)
   }
 }
@@ -62,7 +62,7 @@ export const startBenchRegistry = (folder: string, runtime: Runtime) =>
         await startService(runtime('cli/akaeon.js', 'serve', '--sandbox', '--only', roles.join()), { ...env, ...own }),
       )
     const others = ROLES.filter((role) => role !== 'api' && role !== 'batcher')
-    await serve(others, { METRICS_PORT: otherMetrics.port })
+    const stages = await serve(others, { METRICS_PORT: otherMetrics.port })
     // The benchmark ends each window itself.
     const batcher = await serve(['batcher'], { METRICS_PORT: batcherMetrics.port, BATCH_INTERVAL: '90d' })
     const api = await serve(['api'], { PORT: apiUrl.port })
@@ -80,6 +80,8 @@ export const startBenchRegistry = (folder: string, runtime: Runtime) =>
       api,
       serve,
       batcher,
+      stages,
+      databaseUrl: postgres.url,
       url: apiUrl.origin,
       metricsUrls: [batcherMetrics.origin, otherMetrics.origin],
       headers: { authorization: `Bearer ${lab.token}` },

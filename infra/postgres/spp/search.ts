@@ -111,8 +111,3 @@ export async function countTopics(sql: Sql): Promise<TopicRow[]> {
     group by topic order by count(*) desc, topic limit ${MAX_TOPICS}`
   return [...rows].sort((a, b) => (a.id < b.id ? -1 : 1))
 }
-
-/** After a bulk load. Autovacuum does the same within a minute or so. */
-export async function analyseIndex(database: Database): Promise<void> {
-  await database`vacuum analyze spp_search, spp_artifacts`
-}
