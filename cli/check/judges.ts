@@ -1,6 +1,4 @@
 // Where verdicts come from: the registry, or a local copy of it.
-import { readFile } from 'node:fs/promises'
-import { join } from 'node:path'
 import {
   type CheckOptions,
   type CopyHeader,
@@ -10,12 +8,12 @@ import {
 } from '../../clients/typescript/index.ts'
 import { readTrust } from '../../clients/typescript/trust.ts'
 import { HOUR } from '../../core/time.ts'
-import { describeError, errorCode, OperatorError } from '../../infra/errors.ts'
+import { OperatorError } from '../../infra/errors.ts'
 import { LIVE_NETWORK } from '../../schemas/names.ts'
 import { MAX_BULK_DOMAINS } from '../../schemas/requests.ts'
 import { durationArgument } from '../arguments.ts'
 import { type Connection, connect, pinnedKeys } from '../connection.ts'
-import { COPY_FILE } from '../folders.ts'
+import { readCopyFile } from '../copy-file.ts'
 import type { Progress } from '../progress.ts'
 
 export type Judge = {
@@ -43,14 +41,6 @@ export function onlineJudge(connection: Connection, options: CheckOptions, progr
     },
     judge: (inputs) => checker.check(inputs).finally(() => names.clear()),
   }
-}
-
-export async function readCopyFile(folder: string): Promise<Uint8Array | undefined> {
-  return readFile(join(folder, COPY_FILE)).catch((error) => {
-    if (errorCode(error) !== 'ENOENT')
-      throw new OperatorError(`cannot read the local copy in ${folder}: ${describeError(error)}`)
-    return undefined
-  })
 }
 
 type OfflineOptions = Connection & { copy: string; maxAge: string }

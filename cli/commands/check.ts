@@ -6,8 +6,8 @@ import { SECOND } from '../../core/time.ts'
 import { OperatorError } from '../../infra/errors.ts'
 import { type Resources, usingResources } from '../../infra/loops.ts'
 import { openAuditFile } from '../check/audit-file.ts'
-import { gather } from '../check/gather.ts'
 import { offlineJudge, onlineJudge } from '../check/judges.ts'
+import { regroup } from '../check/regroup.ts'
 import { keptRow, rendererFor } from '../check/render.ts'
 import { openBookmark } from '../check/resume.ts'
 import { openSink, ReaderGone } from '../check/sink.ts'
@@ -122,7 +122,7 @@ async function run(resources: Resources, file: string, options: Options, progres
     savedAt = Date.now()
   }
 
-  for await (const rows of gather(bookmark?.skipDone(list.blocks) ?? list.blocks, list.inputOf, judge)) {
+  for await (const rows of regroup(bookmark?.skipDone(list.blocks) ?? list.blocks, list.inputOf, judge)) {
     const entries = await judge.judge(rows.map((row) => (row.problem ? '' : list.inputOf(row))))
     let [verdictText, keptText] = ['', '']
     for (let n = 0; n < rows.length; n++) {

@@ -40,6 +40,8 @@ services:
 
   postgres:
     image: postgres:18
+    # As the embedded server has them: room for the indexes of a million records.
+    command: [postgres, -c, shared_buffers=1GB, -c, max_wal_size=4GB]
     restart: unless-stopped
     environment:
       POSTGRES_USER: akaeon

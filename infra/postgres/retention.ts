@@ -63,13 +63,10 @@ async function deleteUnusedSets(tx: Transaction): Promise<number> {
   // A check that found its set already stored may be about to commit a reference to it.
   await lock(tx, 'dnssec')
   const isDoubted = tx`sha256 = any(array(select decode(unnest(${doubted.map(({ hex }) => hex)}::text[]), 'hex')))`
-  // A set that nothing uses would otherwise cost a scan of every submission.
-  await tx`set local enable_seqscan = off`
   await tx`
     delete from dnssec_sets where ${isDoubted} and not exists (
       select from submissions where cardinality(dnssec_chain) > 0 and dnssec_chain @> array[sha256] offset 0)`
   await tx`update dnssec_sets set maybe_unused = false where ${isDoubted}`
-  await tx`set local enable_seqscan to default`
   return doubted.length
 }
 

@@ -118,7 +118,7 @@ export const adopted = z.object({
 })
 export type Adopted = z.infer<typeof adopted>
 
-export const harvestReport = z.object({
+const harvestReport = z.object({
   at: timestamp,
   finished: z.boolean(),
   stored: count,

@@ -6,7 +6,7 @@ const MAX_WAITING_CHARACTERS = 16 * 1024 * 1024
 const ROW_OVERHEAD = 100
 
 /** Regroups rows so that each group fills one request, since requests are what the rate limits count. */
-export async function* gather(
+export async function* regroup(
   blocks: AsyncIterable<InputRecord[]>,
   inputOf: (row: InputRecord) => string,
   { overflows }: Judge,
