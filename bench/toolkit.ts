@@ -4,11 +4,13 @@ import { appendFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { answersOf } from '../core/verify/answers.ts'
 import { bulkReply } from './lookups.ts'
+import { percentile } from './support/load.ts'
 import { hostsAmong, siteOf } from './support/names.ts'
-import { type Finished, ROOT, runProgram } from './support/programs.ts'
+import { ROOT, runProgram } from './support/programs.ts'
 import { type BenchRegistry, localUrl } from './support/registry.ts'
 
 const LINES_PER_WRITE = 100_000
+const TURNS = 3
 const BUNDLES = 1000
 /** Outside the repository, since it runs the runbook's own text. */
 const RUNBOOK_VERIFIER = `${ROOT}../shared/tools/runbook-verify.mjs`
@@ -21,11 +23,14 @@ async function writeLines(file: string, count: number, line: (n: number) => stri
   }
 }
 
+type Turn = { ours: number; bare: number; megabytes: number }
+
+/** Times are in seconds. */
 export async function offlineCheck(
   { folder, runtime, serve, trust }: BenchRegistry,
   records: number,
   urls: number,
-): Promise<{ sync: Finished; ours: Finished; bare: { seconds: number } }> {
+): Promise<Turn & { sync: number }> {
   const [copy, crawl, sites] = [join(folder, 'copy'), join(folder, 'crawl.txt'), join(folder, 'sites.txt')]
   const host = hostsAmong(records)
   await writeLines(crawl, urls, (n) => `https://${host()}/articles/${n}/a-page.html?from=feed`)
@@ -41,11 +46,20 @@ export async function offlineCheck(
   }
   const akaeon = (...args: string[]) => runProgram(runtime('cli/akaeon.js', ...args, '--copy', copy), env)
   const sync = await akaeon('sync', '--no-records').finally(unlimited.stop)
-  const ours = await akaeon('check', crawl, '--offline', '--output', join(folder, 'verdicts.txt'))
-  const bare = JSON.parse((await runProgram(runtime('bench/programs/bare-urls.ts', crawl, sites))).output)
-  const found = [/([\d,]+) opted out/.exec(ours.output)?.[1]?.replaceAll(',', ''), bare.count].map(Number)
-  if (found.some((count) => count !== Math.floor(urls / 10))) throw new Error(`opted out: ${found.join(' and ')}`)
-  return { sync, ours, bare }
+  const turns: Turn[] = []
+  while (turns.length < TURNS) {
+    const ours = await akaeon('check', crawl, '--offline', '--output', join(folder, 'verdicts.txt'))
+    const bare = JSON.parse((await runProgram(runtime('bench/programs/bare-urls.ts', crawl, sites))).output)
+    const found = [/([\d,]+) opted out/.exec(ours.output)?.[1]?.replaceAll(',', ''), bare.count].map(Number)
+    if (found.some((count) => count !== Math.floor(urls / 10))) throw new Error(`opted out: ${found.join(' and ')}`)
+    turns.push({ ours: ours.seconds, bare: bare.seconds, megabytes: ours.megabytes })
+  }
+  const of = (key: keyof Turn, fraction: number): number =>
+    percentile(
+      turns.map((turn) => turn[key]),
+      fraction,
+    )
+  return { sync: sync.seconds, ours: of('ours', 0.5), bare: of('bare', 0.5), megabytes: of('megabytes', 1) }
 }
 
 /** Milliseconds for all the bundles. The runbook's figure is missing where its verifier is. */

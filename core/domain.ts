@@ -46,9 +46,16 @@ function problemWith(name: string): string | undefined {
 }
 
 // Nearly every name and URL of a crawl has one of these forms, and needs no more work. Punycode is left to the URL parser.
-const PLAIN_HOST = '(?:[a-z0-9_-]+\\.)+[a-z][a-z0-9_-]*'
+const PLAIN_HOST = '(?:(?!xn--)[a-z0-9_-]+\\.)+(?!xn--)[a-z][a-z0-9_-]*'
 const PLAIN_NAME = new RegExp(`^${PLAIN_HOST}$`)
-const PLAIN_URL = new RegExp(`^https?://(${PLAIN_HOST})(?:[/?#]|$)`)
+// Sticky, since `lastIndex` then gives the host's end for less than a capture would.
+const PLAIN_URL = new RegExp(`https?://${PLAIN_HOST}(?![^/?#])`, 'y')
+
+function plainHostOf(url: string): string | undefined {
+  PLAIN_URL.lastIndex = 0
+  if (url.length > MAX_INPUT_LENGTH || !PLAIN_URL.test(url)) return undefined
+  return url.slice(url[4] === ':' ? 'http://'.length : 'https://'.length, PLAIN_URL.lastIndex)
+}
 
 /** Normalises a name as a crawl contains it: any case, Unicode, underscores, surrounding space, one trailing dot. */
 export function parseDomain(input: string): ParsedDomain {
@@ -69,8 +76,8 @@ export function parseDomain(input: string): ParsedDomain {
 
 /** Like `parseDomain`, but takes a URL, or a host with a port or path, as people paste them. */
 export function parseDomainOrUrl(input: string): ParsedDomain {
-  const plain = input.length <= MAX_INPUT_LENGTH ? PLAIN_URL.exec(input)?.[1] : undefined
-  if (plain && plain.length <= MAX_LABEL_LENGTH && !plain.includes('xn--')) return { ok: true, domain: plain }
+  const plain = plainHostOf(input)
+  if (plain && plain.length <= MAX_LABEL_LENGTH) return { ok: true, domain: plain }
   const trimmed = input.trim()
   if (!/[/:?#]/.test(trimmed)) return parseDomain(trimmed)
   const url = /^[a-z][a-z0-9+.-]*:\/\//i.test(trimmed) ? trimmed : `http://${trimmed.replace(/^\/\//, '')}`

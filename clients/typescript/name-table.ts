@@ -16,18 +16,30 @@ export function nameTable(lines: Uint8Array, bitsAt: BitsAt): (domain: string) =
   const mask = -1 >>> shift
   // For each slot, a name's hash and one more than its line's offset. At least half stay free, so every search ends.
   const slots = new Int32Array(2 * (mask + 1))
-  // A bit for each quarter of a slot. Most names stop here, in an array small enough for the processor's cache.
+  // A bit for each listed name and each of its ancestors, in an array small enough for the processor's cache.
+  // A search goes down from the top-level label, and most end at their first name that has no mark.
   const markShift = Math.max(0, shift - 2)
   const marks = new Uint8Array(((-1 >>> markShift) >>> 3) + 1)
   // Random, so that nobody can choose names that collide. Names are hashed from their end: one pass gives every ancestor.
   const seed = (Math.random() * 2 ** 32) | 0
 
+  function mark(hash: number): void {
+    const bit = hash >>> markShift
+    marks[bit >>> 3] = (marks[bit >>> 3] as number) | (1 << (bit & 7))
+  }
+
+  function isMarked(hash: number): boolean {
+    const bit = hash >>> markShift
+    return ((marks[bit >>> 3] as number) & (1 << (bit & 7))) !== 0
+  }
+
   for (let start = 0, end = lines.indexOf(NEWLINE); end >= 0; start = end + 1, end = lines.indexOf(NEWLINE, start)) {
     let hash = seed
-    for (let at = lines.indexOf(SPACE, start) - 1; at >= start; at--)
+    for (let at = lines.indexOf(SPACE, start) - 1; at >= start; at--) {
+      if (lines[at] === DOT) mark(hash)
       hash = Math.imul(hash ^ (lines[at] as number), FNV_PRIME)
-    const mark = hash >>> markShift
-    marks[mark >>> 3] = (marks[mark >>> 3] as number) | (1 << (mark & 7))
+    }
+    mark(hash)
     let slot = hash >>> shift
     while (slots[2 * slot + 1] !== 0) slot = (slot + 1) & mask
     slots[2 * slot] = hash
@@ -40,8 +52,6 @@ export function nameTable(lines: Uint8Array, bitsAt: BitsAt): (domain: string) =
   }
 
   function bitsOf(hash: number, domain: string, from: number): number {
-    const mark = hash >>> markShift
-    if (((marks[mark >>> 3] as number) & (1 << (mark & 7))) === 0) return 0
     let bits = 0
     for (let slot = hash >>> shift; slots[2 * slot + 1] !== 0; slot = (slot + 1) & mask) {
       if (slots[2 * slot] !== hash) continue
@@ -56,7 +66,10 @@ export function nameTable(lines: Uint8Array, bitsAt: BitsAt): (domain: string) =
     let hash = seed
     for (let from = domain.length; from >= 0; from--) {
       const code = from === 0 ? DOT : domain.charCodeAt(from - 1)
-      if (code === DOT) bits |= bitsOf(hash, domain, from)
+      if (code === DOT) {
+        if (!isMarked(hash)) break
+        bits |= bitsOf(hash, domain, from)
+      }
       hash = Math.imul(hash ^ code, FNV_PRIME)
     }
     return bits

@@ -124,9 +124,9 @@ test('the short cut for plain names and URLs gives what the full parser does', (
   const name = fc.array(label, { minLength: 1, maxLength: 5 }).map((labels) => labels.join('.'))
   const rest = fc.constantFrom('', '/', '?q', '#@b.example', '/a b', ':80/', '@b.example', '\\b', '\n', '\t200', '.')
   // Leading space is trimmed by the full parser, and never taken by the short cut.
-  const property = fc.property(name, rest, (host, tail) => {
+  const property = fc.property(fc.constantFrom('http', 'https'), name, rest, (scheme, host, tail) => {
     expect(parseDomain(host + tail)).toEqual(parseDomain(` ${host}${tail}`))
-    expect(parseDomainOrUrl(`https://${host}${tail}`)).toEqual(parseDomainOrUrl(` https://${host}${tail}`))
+    expect(parseDomainOrUrl(`${scheme}://${host}${tail}`)).toEqual(parseDomainOrUrl(` ${scheme}://${host}${tail}`))
   })
   fc.assert(property, { seed: 10, numRuns: 3000 })
 })

@@ -3,6 +3,8 @@ import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { csvLine } from '../../cli/csv.ts'
 import { noticesOf, openList } from '../../cli/input/list.ts'
+import { recordReader } from '../../cli/input/records.ts'
+import { plain } from '../../cli/output.ts'
 import { parseDomainOrUrl } from '../../core/domain.ts'
 
 async function* chunks(bytes: Buffer, size: number) {
@@ -184,4 +186,18 @@ test('no line of any text is lost', async () => {
     expect(essence(rows.map((row) => row.text).join(''))).toBe(essence(`first.example,x${body}`))
   })
   await fc.assert(property, { seed: 6, numRuns: 500 })
+})
+
+test('a line that is taken as bare is one that cleaning and escaping would leave alone', () => {
+  const unit = fc.constantFrom(...'ab1._/:#`|"\',; \t\x1b\x7fé\u202e')
+  let bare = 0
+  const property = fc.property(fc.string({ unit, maxLength: 5 }), (text) => {
+    // Space in front sends the same line the long way.
+    const [[quick], [slow]] = [text, ` ${text}`].map((line) => recordReader({ kind: 'list' }).push([line]))
+    if (!quick?.isBare) return
+    bare++
+    expect([slow?.cells, slow?.isBare, plain(text)]).toEqual([quick.cells, undefined, text])
+  })
+  fc.assert(property, { seed: 10, numRuns: 5000 })
+  expect(bare).toBeGreaterThan(100)
 })
