@@ -5,8 +5,9 @@ const [size = 0, leafBytes = 0] = process.argv.slice(2).map(Number)
 const [leaf, pair, row] = [Buffer.alloc(1 + leafBytes, '.'), Buffer.alloc(65, 1), Buffer.alloc(32 * size)]
 leaf[0] = 0
 
-// Under Node.js a string comes twice as quickly as a buffer.
-const hashInto = (data: Buffer, at: number): number => row.write(hash('sha256', data, 'binary'), at, 'latin1')
+// Whichever the runtime gives most quickly. A buffer takes twice as long.
+const ENCODING = 'Deno' in globalThis ? 'hex' : 'binary'
+const hashInto = (data: Buffer, at: number): number => row.write(hash('sha256', data, ENCODING), at, ENCODING)
 
 const start = performance.now()
 for (let n = 0; n < size; n++) {

@@ -1,5 +1,5 @@
 // Grows the same tree as bare-tree.ts in the batcher's way: a transaction at a time, with its tiles in Postgres.
-import { toHex, utf8 } from '../../core/bytes.ts'
+import { toHex } from '../../core/bytes.ts'
 import { rfc6962 } from '../../core/merkle/hasher.ts'
 import { newId } from '../../infra/ids.ts'
 import { connectPostgres, inTransaction } from '../../infra/postgres/client.ts'
@@ -11,14 +11,14 @@ const STEP = 2000
 const [leaves = 0, leafBytes = 0] = process.argv.slice(2).map(Number)
 const database = connectPostgres(process.env.DATABASE_URL ?? '', 1)
 const tree = { name: newId(), hasher: rfc6962, size: 0 }
-const filler = '.'.repeat(leafBytes)
+const leaf = Buffer.alloc(leafBytes, '.')
 await database`select`
 
 const start = performance.now()
 while (tree.size < leaves) {
   const hashes = Array.from({ length: Math.min(STEP, leaves - tree.size) }, (_, n) => {
-    const number = String(tree.size + n)
-    return rfc6962.leaf(utf8(number + filler.slice(number.length)))
+    leaf.write(String(tree.size + n), 'latin1')
+    return rfc6962.leaf(leaf)
   })
   await inTransaction(database, (tx) => growTree(tx, tree, hashes))
   tree.size += hashes.length

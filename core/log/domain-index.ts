@@ -71,24 +71,28 @@ export function verifyNameProof(
 /** A page of the tree. One on level 0 also holds the entries of its 16 buckets, in order. */
 export type IndexPage = TileAddress & { nodes: PageNodes; entries: Uint8Array }
 
-const tree = fixedTree(rfc6962, INDEX_DEPTH, rfc6962.leaf(NOTHING))
+const EMPTY_BUCKET = rfc6962.leaf(NOTHING)
+const tree = fixedTree(rfc6962, INDEX_DEPTH, EMPTY_BUCKET)
 
 export const ROOT_PAGE = tree.pagesOf(0).at(-1) as TileAddress
 
-/** The pages needed to prove these names, or to add records for them. */
-export function pagesFor(domains: Iterable<string>): TileAddress[] {
+export const bucketFor = (domain: string): number => bucketOf(nameHash(domain), INDEX_DEPTH)
+
+/** The pages needed to prove these buckets, or to add records to them. */
+export function pagesOver(buckets: Iterable<number>): TileAddress[] {
   const pages = new Map([[tileKey(ROOT_PAGE), ROOT_PAGE]])
-  for (const domain of domains) {
-    for (const page of tree.pagesOf(bucketOf(nameHash(domain), INDEX_DEPTH))) pages.set(tileKey(page), page)
-  }
+  for (const bucket of buckets) for (const page of tree.pagesOf(bucket)) pages.set(tileKey(page), page)
   return [...pages.values()]
 }
+
+export const pagesFor = (domains: Iterable<string>): TileAddress[] => pagesOver(Array.from(domains, bucketFor))
 
 export type DomainIndex = {
   root(): Uint8Array
   /** Adds records, which come in the log's order. */
   add(records: { domain: string; record: IndexedRecord }[]): void
-  prove(domain: string): Pick<NameProof, 'bucket' | 'path'>
+  /** A caller that has the name's bucket saves a hash by passing it. */
+  prove(domain: string, bucket?: number): Pick<NameProof, 'bucket' | 'path'>
   page(address: TileAddress): IndexPage | undefined
 }
 
@@ -134,9 +138,9 @@ export function openIndex(stored: IndexPage[]): DomainIndex {
       tree.update(nodes, new Map([...buckets].map((bucket) => [bucket, rfc6962.leaf(bucketBytes(bucket))])))
     },
 
-    prove(domain) {
-      const bucket = bucketOf(nameHash(domain), INDEX_DEPTH)
+    prove(domain, bucket = bucketFor(domain)) {
       const bytes = bucketBytes(bucket)
+      if (bytes.length === 0) return { bucket: '', path: toBase64(tree.path(nodes, bucket, EMPTY_BUCKET)) }
       return { bucket: toBase64(bytes), path: toBase64(tree.path(nodes, bucket, rfc6962.leaf(bytes))) }
     },
 

@@ -4,7 +4,7 @@ import { applyWithdrawals } from '../answers.ts'
 import { toHex } from '../bytes.ts'
 import { withAncestors } from '../domain.ts'
 import { groupBy } from '../group.ts'
-import { type DomainIndex, indexEntry } from './domain-index.ts'
+import { bucketFor, type DomainIndex, indexEntry } from './domain-index.ts'
 
 export type ProofSource = Pick<LookupProof, 'checkpoint' | 'anchor'> & {
   index: DomainIndex
@@ -15,8 +15,17 @@ export type ProofSource = Pick<LookupProof, 'checkpoint' | 'anchor'> & {
 export const namesToProve = (answers: Pick<Answer, 'domain'>[]): string[] =>
   withAncestors(answers.map(({ domain }) => domain))
 
+/** The same names, each with its bucket in the index. */
+export const bucketsToProve = (answers: Pick<Answer, 'domain'>[]): Map<string, number> =>
+  new Map(namesToProve(answers).map((domain) => [domain, bucketFor(domain)]))
+
 /** `bundles` are all the visible records of the answers' names and their ancestors. */
-export function proveAnswers(source: ProofSource, answers: Answer[], bundles: Bundle[]): LookupProof {
+export function proveAnswers(
+  source: ProofSource,
+  answers: Answer[],
+  bundles: Bundle[],
+  buckets = bucketsToProve(answers),
+): LookupProof {
   const { checkpoint, anchor, index, logStarts } = source
   if (toHex(index.root()) !== checkpoint.index.root_sha256_hex) {
     throw new Error('the index does not match its checkpoint')
@@ -31,11 +40,10 @@ export function proveAnswers(source: ProofSource, answers: Answer[], bundles: Bu
   return {
     checkpoint,
     anchor,
-    names: namesToProve(answers).map((domain) => ({
-      domain,
-      records: (histories.get(domain) ?? []).map(toEntry),
-      ...index.prove(domain),
-    })),
+    names: Array.from(buckets, ([domain, number]) => {
+      const { bucket, path } = index.prove(domain, number)
+      return { domain, records: histories.get(domain)?.map(toEntry) ?? [], bucket, path }
+    }),
     later_records: applyWithdrawals(bundles).filter((bundle) => !isLogged(bundle) && !shown.has(bundle.submission_id)),
   }
 }

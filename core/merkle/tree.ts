@@ -74,13 +74,13 @@ export function openTree(hasher: Hasher, size: number, tiles: Tile[]): Tree {
 }
 
 /** The root of a full tile, which is one hash of the level of tiles above. */
-export function tileRoot(hasher: Hasher, hashes: Uint8Array): Uint8Array {
-  const fold = (nodes: Uint8Array[]): Uint8Array =>
-    nodes.length === 1
-      ? (nodes[0] as Uint8Array)
-      : hasher.node(fold(nodes.slice(0, nodes.length / 2)), fold(nodes.slice(nodes.length / 2)))
-  return fold(splitHashes(hashes))
-}
+export const tileRoot = (hasher: Hasher, hashes: Uint8Array): Uint8Array => fold(hasher, splitHashes(hashes))
+
+/** The root over `width` nodes, which is a power of two. */
+const fold = (hasher: Hasher, nodes: Uint8Array[], from = 0, width = nodes.length): Uint8Array =>
+  width === 1
+    ? (nodes[from] as Uint8Array)
+    : hasher.node(fold(hasher, nodes, from, width / 2), fold(hasher, nodes, from + width / 2, width / 2))
 
 /** Appends to a tree of `size` leaves, given its `edgeTiles`. Returns the tiles that are new or have grown. */
 export function appendLeaves(hasher: Hasher, size: number, edge: Tile[], leafHashes: Uint8Array[]): Tile[] {
@@ -93,9 +93,9 @@ export function appendLeaves(hasher: Hasher, size: number, edge: Tile[], leafHas
     const row = [...kept, ...incoming]
     incoming = []
     for (let offset = 0; offset < row.length; offset += TILE_WIDTH) {
-      const hashes = concat(...row.slice(offset, offset + TILE_WIDTH))
-      changed.push({ level, index: first + offset / TILE_WIDTH, hashes })
-      if (hashes.length === TILE_WIDTH * HASH_BYTES) incoming.push(tileRoot(hasher, hashes))
+      const own = row.slice(offset, offset + TILE_WIDTH)
+      changed.push({ level, index: first + offset / TILE_WIDTH, hashes: concat(...own) })
+      if (own.length === TILE_WIDTH) incoming.push(fold(hasher, own))
     }
   }
   return changed

@@ -1,8 +1,8 @@
 // Merkle trees of any size, read and grown a few tiles at a time.
-import { toHex } from '../../core/bytes.ts'
 import type { Hasher } from '../../core/merkle/hasher.ts'
 import { edgeTiles, type Tile, type TileAddress, tilesForLeaves } from '../../core/merkle/tiles.ts'
 import { appendLeaves, openTree, type Tree } from '../../core/merkle/tree.ts'
+import { asByteas, asIntegers } from './arrays.ts'
 import { asJson, type Sql, type Transaction } from './client.ts'
 
 export type StoredTree = { name: string; hasher: Hasher; size: number }
@@ -13,11 +13,12 @@ export const readTiles = (sql: Sql, tree: string, addresses: TileAddress[]): Pro
   where tree = ${tree}`
 
 async function writeTiles(tx: Transaction, tree: string, tiles: Tile[]): Promise<void> {
-  const rows = tiles.map(({ level, index, hashes }) => ({ level, index, hex: toHex(hashes) }))
+  const levels = tiles.map(({ level }) => level)
+  const indexes = tiles.map(({ index }) => index)
+  const hashes = tiles.map((tile) => tile.hashes)
   await tx`
     insert into tiles (tree, level, index, hashes)
-    select ${tree}, level, index, decode(hex, 'hex')
-    from json_to_recordset(${asJson(tx, rows)}) as tile(level int, index bigint, hex text)
+    select ${tree}, * from unnest(${asIntegers(tx, levels)}, ${asIntegers(tx, indexes)}, ${asByteas(tx, hashes)})
     on conflict (tree, level, index) do update set hashes = excluded.hashes`
 }
 

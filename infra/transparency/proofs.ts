@@ -1,6 +1,6 @@
 // Proofs for lookups, against the newest anchored checkpoint.
-import { type IndexPage, openIndex, pagesFor } from '../../core/log/domain-index.ts'
-import { namesToProve, proveAnswers } from '../../core/log/prove.ts'
+import { type IndexPage, openIndex, pagesOver } from '../../core/log/domain-index.ts'
+import { bucketsToProve, proveAnswers } from '../../core/log/prove.ts'
 import { type TileAddress, tileKey } from '../../core/merkle/tiles.ts'
 import type { Answer, Bundle, LookupProof } from '../../schemas/evidence.ts'
 import type { Timestamp } from '../../schemas/primitives.ts'
@@ -39,11 +39,12 @@ export function createProver(database: Database, evidence: Evidence): Prover {
     if (!anchored) return undefined
     const { checkpoint } = anchored
     const batchIds = [...new Set(bundles.map(({ batch_id }) => batch_id as string))]
+    const buckets = bucketsToProve(answers)
     const [pages, logStarts] = await Promise.all([
-      loadPages(checkpoint.sequence, pagesFor(namesToProve(answers))),
+      loadPages(checkpoint.sequence, pagesOver(buckets.values())),
       batchIds.length > 0 ? logStartsOf(database, batchIds) : new Map<string, number>(),
     ])
     const source = { checkpoint, anchor: evidence.link(anchored.anchor), index: openIndex(pages), logStarts }
-    return proveAnswers(source, answers, bundles)
+    return proveAnswers(source, answers, bundles, buckets)
   }
 }
