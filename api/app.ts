@@ -1,6 +1,7 @@
 import { Hono } from 'hono'
 import { ApiError, errorResponse, notFound } from './errors.ts'
 import { CACHE_CONTROL, gatekeeper } from './gatekeeper.ts'
+import { presetHeader } from './headers.ts'
 import { openApiDocument } from './openapi.ts'
 import { createPages, type PageOptions } from './pages/pages.ts'
 import type { ApiDeps, ApiEnv, PublicDeps, Route } from './route.ts'
@@ -18,8 +19,8 @@ export function serveRoutes(deps: PublicDeps, routes: Route[], withPages?: PageO
 
   app.use(async (c, next) => {
     const timer = deps.metrics.requestSeconds.startTimer()
-    c.header('Strict-Transport-Security', 'max-age=63072000; includeSubDomains')
-    c.header('X-Content-Type-Options', 'nosniff')
+    presetHeader(c, 'Strict-Transport-Security', 'max-age=63072000; includeSubDomains')
+    presetHeader(c, 'X-Content-Type-Options', 'nosniff')
     await next()
     timer({ route: c.req.routePath, status: c.res.status })
   })

@@ -1,5 +1,7 @@
 // Bearer tokens. Argon2id is slow on purpose, so a token is hashed once and the result remembered for a while.
-import { hash, timingSafeEqual } from 'node:crypto'
+import { timingSafeEqual } from 'node:crypto'
+import { utf8 } from '../core/bytes.ts'
+import { sha256Hex } from '../core/hash.ts'
 import { MINUTE, SECOND } from '../core/time.ts'
 import { type Environment, parseToken } from '../core/tokens.ts'
 import { TOKEN_PREFIX } from '../infra/brand.ts'
@@ -86,7 +88,7 @@ export function createAuthenticator(database: Database, environment: Environment
       throw invalidToken(`this is a ${parts.environment} token, and this registry takes ${environment} tokens`)
     }
     const row = await credential(parts.id)
-    const digest = hash('sha256', token, 'buffer')
+    const digest = utf8(sha256Hex(token))
     const right = row && (isProven(row.id, digest) || (await inTurn(row.id, () => check(row, token, digest, client()))))
     if (!right) throw invalidToken('the token is not known')
     if (row.state === 'revoked') throw invalidToken('the token has been revoked')

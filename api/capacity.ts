@@ -1,6 +1,7 @@
 // What one process holds at a time. Past that it refuses at once.
 import type { EventEmitter } from 'node:events'
 import { SECOND } from '../core/time.ts'
+import { alarmsAfter } from '../infra/alarms.ts'
 import { degraded } from './errors.ts'
 import { SMALL_BODY_BYTES } from './route.ts'
 
@@ -29,6 +30,7 @@ const weightOf = (bytes: number): number => (bytes <= SMALL_BODY_BYTES ? 0 : byt
 
 /** Returns a function that gives a request its place, or throws a 503. */
 export function createCapacity(): (reply?: Reply) => Place {
+  const whenImpatient = alarmsAfter(REPLY_PATIENCE_MS)
   let [requests, bodyBytes] = [0, 0]
 
   return (reply) => {
@@ -36,7 +38,7 @@ export function createCapacity(): (reply?: Reply) => Place {
     requests++
     let [holders, reserved] = [1, 0]
     let unsent = reply !== undefined && !reply.destroyed
-    let patience: NodeJS.Timeout | undefined
+    let cancelAlarm: (() => void) | undefined
 
     function release(): void {
       if (--holders > 0) return
@@ -46,7 +48,7 @@ export function createCapacity(): (reply?: Reply) => Place {
     function sent(): void {
       if (!unsent) return
       unsent = false
-      clearTimeout(patience)
+      cancelAlarm?.()
       release()
     }
     if (unsent) {
@@ -66,12 +68,12 @@ export function createCapacity(): (reply?: Reply) => Place {
         return work.finally(release)
       },
       leave() {
-        // A pipelined reply whose connection has gone emits nothing, so the timer frees the place itself.
+        // A pipelined reply whose connection has gone emits nothing, so the alarm frees the place itself.
         const giveUp = (): void => {
           reply?.destroy()
           sent()
         }
-        if (unsent) patience = setTimeout(giveUp, REPLY_PATIENCE_MS).unref()
+        if (unsent) cancelAlarm = whenImpatient(giveUp)
         release()
       },
     }

@@ -1,8 +1,9 @@
 // A database that has gone silent takes the driver a minute to notice. A caller is told much sooner.
 import { SECOND } from '../core/time.ts'
+import { alarmsAfter } from '../infra/alarms.ts'
 import { databaseSilent } from './errors.ts'
 
-const DEADLINE_MS = 10 * SECOND
+const atDeadline = alarmsAfter(10 * SECOND)
 
 /**
  * Fails with a 503 if `work` takes too long. The work itself goes on, so a change that is worthless without its reply
@@ -11,15 +12,13 @@ const DEADLINE_MS = 10 * SECOND
 export function withDeadline<T>(work: (requireOnTime: () => void) => Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     let late = false
-    const timer = setTimeout(() => {
+    const cancel = atDeadline(() => {
       late = true
       reject(databaseSilent())
-    }, DEADLINE_MS)
+    })
     const requireOnTime = (): void => {
       if (late) throw databaseSilent()
     }
-    work(requireOnTime)
-      .then(resolve, reject)
-      .finally(() => clearTimeout(timer))
+    void work(requireOnTime).then(resolve, reject).then(cancel)
   })
 }

@@ -7,6 +7,7 @@ import { createCapacity, type Place } from './capacity.ts'
 import { clientAddress } from './client-address.ts'
 import { withDeadline } from './deadline.ts'
 import { ApiError, rateLimited } from './errors.ts'
+import { presetHeader } from './headers.ts'
 import { readBody, readQuery, validated } from './input.ts'
 import { createRateLimiter, rateLimitHeaders } from './rate-limit.ts'
 import type { ApiContext, PublicDeps, Route } from './route.ts'
@@ -41,8 +42,8 @@ export function gatekeeper({ database, settings }: PublicDeps): (route: Route, c
     const exact = audience === 'publisher' || audience === 'account'
     const admission = await admit(`${bucket} ${subject}`, limits, exact)
     const { remaining, refused } = admission
-    if (dialect) for (const [name, value] of rateLimitHeaders(admission)) c.header(name, value)
-    c.header('X-Akaeon-RateLimit-Remaining', String(remaining))
+    if (dialect) for (const [name, value] of rateLimitHeaders(admission)) presetHeader(c, name, value)
+    presetHeader(c, 'X-Akaeon-RateLimit-Remaining', String(remaining))
     if (refused && settings.rateLimits) {
       throw rateLimited(
         `the limit of ${limits[refused.window]} requests per ${refused.window} is used up`,
@@ -69,8 +70,8 @@ export function gatekeeper({ database, settings }: PublicDeps): (route: Route, c
       route.body &&
       !route.body.unread &&
       validated(route.body.schema, await readBody(c, route.body.maxBytes, route.body.optional ?? false))
-    c.header('Cache-Control', CACHE_CONTROL)
-    if (caller) c.header('Vary', 'Authorization')
+    presetHeader(c, 'Cache-Control', CACHE_CONTROL)
+    if (caller) presetHeader(c, 'Vary', 'Authorization')
     const response = await inTime((requireOnTime) => route.handle(c, { query, body, caller, requireOnTime, reserve }))
     // These routes can end the calling token, and this replica must not honour it once more.
     if (caller && route.audience === 'account') forget(caller.id)
@@ -78,7 +79,7 @@ export function gatekeeper({ database, settings }: PublicDeps): (route: Route, c
   }
 
   return async (route, c) => {
-    if (route.audience === 'public') c.header('Access-Control-Allow-Origin', '*')
+    if (route.audience === 'public') presetHeader(c, 'Access-Control-Allow-Origin', '*')
     const place = route.probe ? undefined : enter(c.env?.outgoing)
     return serve(route, c, place).finally(place?.leave)
   }
