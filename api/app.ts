@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { ApiError, errorResponse, notFound } from './errors.ts'
 import { CACHE_CONTROL, gatekeeper } from './gatekeeper.ts'
-import { presetHeader } from './headers.ts'
+import { presetHeader, SAFETY_HEADERS } from './headers.ts'
 import { openApiDocument } from './openapi.ts'
 import { createPages, type PageOptions } from './pages/pages.ts'
 import type { ApiDeps, ApiEnv, PublicDeps, Route } from './route.ts'
@@ -17,10 +17,10 @@ export function serveRoutes(deps: PublicDeps, routes: Route[], withPages?: PageO
   const serve = gatekeeper(deps)
   const pages = withPages && createPages(deps, serve, withPages)
 
+  const safetyHeaders = Object.entries(SAFETY_HEADERS)
   app.use(async (c, next) => {
     const timer = deps.metrics.requestSeconds.startTimer()
-    presetHeader(c, 'Strict-Transport-Security', 'max-age=63072000; includeSubDomains')
-    presetHeader(c, 'X-Content-Type-Options', 'nosniff')
+    for (const [name, value] of safetyHeaders) presetHeader(c, name, value)
     await next()
     timer({ route: c.req.routePath, status: c.res.status })
   })

@@ -1,4 +1,5 @@
 // Whether a registry or a mirror can serve, and what it answers until it has started.
+import { SAFETY_HEADERS } from '../api/headers.ts'
 import { SECOND } from '../core/time.ts'
 import type { Handler } from '../infra/listen.ts'
 import { sleep } from '../infra/loops.ts'
@@ -9,7 +10,7 @@ import { type Bus, isConnected } from '../streams/connection.ts'
 export const starting: Handler = () =>
   Response.json(
     { error: { code: 'REGISTRY_DEGRADED', message: 'the registry is starting' } },
-    { status: 503, headers: { 'Retry-After': '1' } },
+    { status: 503, headers: { ...SAFETY_HEADERS, 'Cache-Control': 'no-store', 'Retry-After': '1' } },
   )
 
 /** Probes share a check that is under way, so that they cannot pile up behind a silent database. */

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { starting } from '../../cli/readiness.ts'
 import type { Client } from '../support/client.ts'
 import { until } from '../support/wait.ts'
 import { createRunningWorld, type RunningWorld } from '../support/world.ts'
@@ -109,10 +110,12 @@ describe.concurrent('a lookup', () => {
       await api.call('/openapi.json'),
       await api.call('/nowhere'),
       await api.lookup(''),
+      await starting(new Request(api.url)),
     ]
     const header = (name: string) => replies.map(({ headers }) => headers.get(name))
-    expect(header('cache-control')).toEqual([...Array(3).fill('private, max-age=60'), 'no-store', 'no-store'])
-    expect(header('strict-transport-security')).toEqual(Array(5).fill('max-age=63072000; includeSubDomains'))
+    expect(header('cache-control')).toEqual([...Array(3).fill('private, max-age=60'), ...Array(3).fill('no-store')])
+    expect(header('strict-transport-security')).toEqual(Array(6).fill('max-age=63072000; includeSubDomains'))
+    expect(header('x-content-type-options')).toEqual(Array(6).fill('nosniff'))
     expect(header('access-control-allow-origin').slice(0, 3)).toEqual([null, '*', '*'])
   })
 })
