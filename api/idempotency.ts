@@ -3,6 +3,7 @@ import zlib from 'node:zlib'
 import { sha256Hex } from '../core/hash.ts'
 import type { Database } from '../infra/postgres/client.ts'
 import { findReply, type KeptReply, keepReply } from '../infra/postgres/traffic.ts'
+import type { Place } from './capacity.ts'
 import { ApiError } from './errors.ts'
 import { badField } from './input.ts'
 
@@ -10,12 +11,15 @@ const gzip = promisify(zlib.gzip)
 const gunzip = promisify(zlib.gunzip)
 
 export type JsonReply = { status: 200 | 503; json: string; replayed?: true }
-type Request = { tokenId: string; key: string | undefined; body: unknown }
+type Request = { tokenId: string; key: string | undefined; body: unknown; reserve: Place['reserve'] }
+
+/** RFC 1952 §2.3.1: it stands in the last four bytes. */
+const unzippedLength = (gzipped: Uint8Array): number => Buffer.from(gzipped.subarray(-4)).readUInt32LE()
 
 /** Gives a repeated request the first one's reply, byte for byte. A degraded reply is not kept: it invites a retry. */
 export async function once(
   database: Database,
-  { tokenId, key, body }: Request,
+  { tokenId, key, body, reserve }: Request,
   answer: () => Promise<JsonReply>,
 ): Promise<JsonReply> {
   if (!key) return answer()
@@ -30,6 +34,7 @@ export async function once(
         'this Idempotency-Key was used with another body in the last 24 hours',
       )
     }
+    reserve(unzippedLength(kept.gzipped_reply))
     return { status: 200, json: (await gunzip(kept.gzipped_reply)).toString(), replayed: true }
   }
 

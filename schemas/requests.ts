@@ -6,6 +6,8 @@ import { submissionStatus } from './replies.ts'
 export const MAX_BULK_DOMAINS = 1000
 /** A proof has a part for each name and each ancestor, and a name can have over a hundred. */
 export const MAX_PROVED_NAMES = 5000
+/** Each result repeats the bundles of its name's ancestors. */
+export const MAX_BULK_BUNDLES = 10_000
 export const MAX_PAGE_SIZE = 1000
 
 const tidy = (value: unknown): unknown => (typeof value === 'string' ? value.trim().toLowerCase() : value)

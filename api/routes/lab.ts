@@ -1,19 +1,18 @@
 import { z } from 'zod'
-import { depthOf, parseDomain, refuseDomain } from '../../core/domain.ts'
+import { parseDomain, refuseDomain } from '../../core/domain.ts'
 import { isAttestedInBulk } from '../../core/verify/answers.ts'
 import { type Answer, type BulkReply, bulkReply, type LookupReply, lookupReply } from '../../schemas/evidence.ts'
 import { errorReply } from '../../schemas/replies.ts'
-import { bulkRequest, lookupQuery, MAX_PROVED_NAMES } from '../../schemas/requests.ts'
+import { bulkRequest, lookupQuery } from '../../schemas/requests.ts'
 import type { Place } from '../capacity.ts'
 import { RETRY_SOON } from '../errors.ts'
 import { type JsonReply, once } from '../idempotency.ts'
-import { badField, optionalTime, requireDomain } from '../input.ts'
+import { optionalTime, requireDomain } from '../input.ts'
+import { weighAnswers, weighNames } from '../lookup-weight.ts'
 import { createLookups, type LookupOptions } from '../lookups.ts'
 import { type ApiContext, type ApiDeps, type Route, route } from '../route.ts'
 
 const MAX_BULK_BYTES = 1024 * 1024
-/** Roughly what a name or an ancestor takes: in the query, or in the reply's proof. */
-const [QUERY_BYTES, PROOF_BYTES] = [256, 1024]
 const DEGRADED = 'REGISTRY_DEGRADED, with the best-effort answer if there is one.'
 
 const optionsOf = (input: Omit<z.infer<typeof lookupQuery>, 'domain'>): LookupOptions => ({
@@ -34,16 +33,6 @@ const send = (c: ApiContext, { status, json, replayed }: JsonReply): Response =>
     ...(replayed && { 'Idempotent-Replayed': 'true' }),
   })
 
-/** The work grows with the names' depth, which the size of the body does not show. */
-function weigh(domains: string[], { proof }: LookupOptions): number {
-  const names = domains.reduce((sum, domain) => sum + depthOf(domain), 0)
-  if (proof && names > MAX_PROVED_NAMES) {
-    const problem = `with their parent domains they are ${names} names, and a proof takes ${MAX_PROVED_NAMES}`
-    throw badField('domains', `${problem}: send them in several requests`)
-  }
-  return names * (proof ? PROOF_BYTES : QUERY_BYTES)
-}
-
 export function labRoutes(deps: ApiDeps): Route[] {
   const look = createLookups(deps)
 
@@ -52,8 +41,10 @@ export function labRoutes(deps: ApiDeps): Route[] {
       typeof input === 'string' ? parseDomain(input) : refuseDomain('a domain is a string'),
     )
     const names = parsed.flatMap((entry) => (entry.ok ? [entry.domain] : []))
-    reserve(weigh(names, options))
+    const namesWeight = weighNames(names, options.proof)
+    reserve(namesWeight)
     const view = await look(names, options)
+    reserve(namesWeight + weighAnswers(view.answers))
     const results: BulkReply['results'] = []
     let next = 0
     for (const [index, entry] of parsed.entries()) {
@@ -75,9 +66,10 @@ export function labRoutes(deps: ApiDeps): Route[] {
       limit: 'lookup',
       query: lookupQuery,
       replies: { 200: ['Log this reply verbatim.', lookupReply], 503: [DEGRADED, z.union([lookupReply, errorReply])] },
-      async handle(c, { query }) {
+      async handle(c, { query, reserve }) {
         const domain = requireDomain(parseDomain(query.domain))
         const view = await look([domain], optionsOf(query))
+        reserve(weighAnswers(view.answers))
         // Not two spreads, which showed in the profile of this route.
         return send(c, toReply(Object.assign({}, view.moment, await view.attested(view.answers[0] as Answer))))
       },
@@ -93,12 +85,13 @@ export function labRoutes(deps: ApiDeps): Route[] {
       headers: { 'Idempotency-Key': 'The same token, key and body get the same reply for 24 hours.' },
       replies: {
         200: ['One result for each input, in order.', bulkReply],
+        400: ['The request is malformed, or REPLY_TOO_LARGE: send the names in several requests.'],
         409: ['The Idempotency-Key was used with another body.'],
         503: [DEGRADED, z.union([bulkReply, errorReply])],
       },
       async handle(c, { body: { domains, ...rest }, caller, reserve }) {
         const options = optionsOf(rest)
-        const request = { tokenId: caller.id, key: c.req.header('idempotency-key'), body: [domains, options] }
+        const request = { tokenId: caller.id, key: c.req.header('idempotency-key'), body: [domains, options], reserve }
         return send(c, await once(deps.database, request, async () => toReply(await bulk(domains, options, reserve))))
       },
     }),

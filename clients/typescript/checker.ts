@@ -59,6 +59,8 @@ export function createChecker(
     try {
       verified = await lab.bulk(domains, { proof: purpose ? true : proof, degraded, attempts: isDown ? 1 : undefined })
     } catch (error) {
+      if (error instanceof RegistryError && error.code === 'REPLY_TOO_LARGE' && domains.length > 1)
+        return askInHalves(domains)
       if (!(error instanceof RegistryError) || !error.isTemporary || onDegraded === 'defer') throw error
       isDown = true
       return () => unknown(`${error.code}: ${error.message}`)
@@ -71,6 +73,12 @@ export function createChecker(
     }
     await onReply?.({ ...verified, judgements })
     return (domain) => judgements.get(domain) ?? unknown('UNEXPECTED_REPLY: the registry gave no answer for this name')
+  }
+
+  async function askInHalves(domains: string[]): Promise<(domain: string) => Judgement> {
+    const first = new Set(domains.slice(0, Math.floor(domains.length / 2)))
+    const [ofFirst, ofRest] = [await ask([...first]), await ask(domains.slice(first.size))]
+    return (domain) => (first.has(domain) ? ofFirst : ofRest)(domain)
   }
 
   return {

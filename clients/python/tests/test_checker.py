@@ -53,6 +53,16 @@ def test_very_deep_names_are_split_among_requests(client, server):
     assert asked(server) == [deep[:49], deep[49:]]
 
 
+def test_names_whose_reply_would_be_too_large_are_asked_about_in_halves(client, server, registry):
+    server.play(refusal(400, "REPLY_TOO_LARGE"), registry.serve_api)
+    assert verdicts(client.checker()) == ["opted_out", "no_record"]
+    assert asked(server) == [NAMES, NAMES[:1], NAMES[1:]]
+
+    server.play(refusal(400, "REPLY_TOO_LARGE"), registry.serve_api)
+    with pytest.raises(RegistryError, match="REPLY_TOO_LARGE"):
+        client.checker().check("example.com")
+
+
 def test_what_is_remembered_is_bounded(client, server):
     checker = client.checker()
     checker.max_remembered = 2

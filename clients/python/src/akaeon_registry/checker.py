@@ -58,6 +58,8 @@ class Checker(BaseChecker):
                 self._api, self._verifier, domains, proof=self._proof, degraded=degraded, attempts=attempts
             )
         except RegistryError as error:
+            if error.code == "REPLY_TOO_LARGE" and (half := len(domains) // 2):
+                return self._ask(domains[:half]) | self._ask(domains[half:])
             if not error.is_temporary or self._on_degraded == "defer":
                 raise
             self._is_down = True
