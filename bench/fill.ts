@@ -21,9 +21,9 @@ const AGREEMENT: DnsObservation[] = [1, 2, 3].map((n) => ({
 }))
 
 /** Submissions as the dns-verifier leaves them. */
-async function storeVerified({ database, publisherId }: BenchRegistry, from: number, count: number): Promise<string[]> {
-  const ids = Array.from({ length: count }, () => newId())
-  for (let at = 0; at < count; at += ROWS_PER_INSERT) {
+async function storeVerified({ database, publisherId }: BenchRegistry, domains: string[]): Promise<string[]> {
+  const ids = domains.map(() => newId())
+  for (let at = 0; at < ids.length; at += ROWS_PER_INSERT) {
     const some = ids.slice(at, at + ROWS_PER_INSERT)
     await database`
       insert into submissions (id, account_id, domain, policy, scope, challenge_value, submitted_at, expires_at, state,
@@ -31,7 +31,7 @@ async function storeVerified({ database, publisherId }: BenchRegistry, from: num
       select id, ${publisherId}, domain, 'no-training', 'domain',
         ${`${APP}-v1=`} || encode(sha256(id::bytea), 'base64'), second, second + interval '1 day', 'verified',
         1, false, now(), ${JSON.stringify(AGREEMENT)}::text::jsonb, '{}', second
-      from unnest(${some}::text[], ${some.map((_id, n) => siteOf(from + at + n))}::text[]) as agreed(id, domain),
+      from unnest(${some}::text[], ${domains.slice(at, at + ROWS_PER_INSERT)}::text[]) as agreed(id, domain),
         date_trunc('second', now()) as second`
   }
   return ids
@@ -62,9 +62,12 @@ export type Filled = {
 }
 
 /** Registers the sites numbered from `from` on, in one batch. */
-export async function fill(registry: BenchRegistry, from: number, count: number): Promise<Filled> {
+export async function fill(registry: BenchRegistry, from: number, count: number, nameOf = siteOf): Promise<Filled> {
   const { database } = registry
-  const ids = await storeVerified(registry, from, count)
+  const ids = await storeVerified(
+    registry,
+    Array.from({ length: count }, (_, n) => nameOf(from + n)),
+  )
   await database`checkpoint` // So that the pipeline is not billed for writing these out.
   const [before, start] = [await busySeconds(registry), performance.now()]
   const secondsSince = (then: number): number => (performance.now() - then) / SECOND
@@ -76,7 +79,7 @@ export async function fill(registry: BenchRegistry, from: number, count: number)
     await hurry(database, windowDue.subject)
     await until('the sealer', async () => (await findBatch(database, id))?.closed_at, 2)
     const sealSeconds = secondsSince(windowEnd)
-    await until('the projector', () => isOptedOut(registry, siteOf(from + count - 1)))
+    await until('the projector', () => isOptedOut(registry, nameOf(from + count - 1)))
     const visibleSeconds = secondsSince(start)
     await until('the checkpoint', async () => {
       const anchored = await anchoredCheckpoint(database, await readWatermark(database))

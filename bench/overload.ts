@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { Pool } from 'undici'
 import { print } from '../cli/output.ts'
 import { sleep, usingResources } from '../infra/loops.ts'
-import { MAX_PROVED_NAMES } from '../schemas/requests.ts'
+import { MAX_BULK_BUNDLES, MAX_BULK_DOMAINS, MAX_PROVED_NAMES } from '../schemas/requests.ts'
 import { fill } from './fill.ts'
 import { hostsAmong } from './support/names.ts'
 import { runtimeAt } from './support/programs.ts'
@@ -15,14 +15,27 @@ const RECORDS = 5000
 const SECONDS = 15
 const host = hostsAmong(RECORDS)
 
-const ordinary = (): string[] => Array.from({ length: 1000 }, host)
-/** As many names and parents as a proof takes, hardly any of them shared. */
-const deepest = (): string[] => Array.from({ length: MAX_PROVED_NAMES / 100 }, () => 'a.'.repeat(98) + host())
+const NESTED = MAX_BULK_BUNDLES / MAX_BULK_DOMAINS
+const nested = (depth: number): string => `${'a.'.repeat(depth)}nest.example`
 
-/** Each caller asks for these names with proofs, and pauses for a second when it is refused. */
-async function flood({ url, headers }: BenchRegistry, callers: number, domains: string[]): Promise<string> {
+type Bulk = { domains: string[]; proof: boolean }
+
+const ordinary = (): Bulk => ({ domains: Array.from({ length: MAX_BULK_DOMAINS }, host), proof: true })
+/** As many names and parents as a proof takes, hardly any of them shared. */
+const deepest = (): Bulk => ({
+  domains: Array.from({ length: MAX_PROVED_NAMES / 100 }, () => 'a.'.repeat(98) + host()),
+  proof: true,
+})
+/** As many bundles as a reply takes. */
+const fullest = (): Bulk => ({
+  domains: Array.from({ length: MAX_BULK_DOMAINS }, (_, n) => `n${n}.${nested(NESTED)}`),
+  proof: false,
+})
+
+/** Each caller sends this again and again, and pauses for a second when it is refused. */
+async function flood({ url, headers }: BenchRegistry, callers: number, bulk: Bulk): Promise<string> {
   const pool = new Pool(url, { connections: callers })
-  const body = JSON.stringify({ domains, proof: true })
+  const body = JSON.stringify(bulk)
   const [outcomes, end] = [new Map<string, number>(), performance.now() + SECONDS * 1000]
   async function ask(): Promise<string> {
     const reply = await pool.request({ method: 'POST', path: '/v1/lookup/bulk', headers, body })
@@ -45,16 +58,18 @@ await usingResources(async (resources) => {
   resources.add({ stop: () => rm(folder, { recursive: true, force: true }) })
   const registry = resources.add(await startBenchRegistry(folder, runtimeAt(process.execPath)))
   await fill(registry, 0, RECORDS)
+  await fill(registry, RECORDS, NESTED, (n) => nested(n - RECORDS))
   const floods = [
     [250, ordinary],
     [1000, ordinary],
     [4000, ordinary],
     [1000, deepest],
+    [1000, fullest],
     [1, ordinary],
   ] as const
-  for (const [callers, names] of floods) {
-    const outcomes = await flood(registry, callers, names())
-    print(`${callers} at once, ${names.name}: ${outcomes}; peak so far ${Math.round(registry.api.megabytes())} MB`)
+  for (const [callers, kind] of floods) {
+    const outcomes = await flood(registry, callers, kind())
+    print(`${callers} at once, ${kind.name}: ${outcomes}; peak so far ${Math.round(registry.api.megabytes())} MB`)
   }
 })
 process.exit(0)
