@@ -40,6 +40,8 @@ export const CONFIRMATIONS = 10
 export const USD_PER_AR = 1
 export const PER_DOCUMENT_CAP_USD = 0.5
 
+const ofMirror = (databaseUrl: string) => databaseUrl.replace(/postgres$/, 'mirror')
+
 async function startDatabase(folder: string, resources: Resources) {
   const { url } = resources.add(await startPostgres(folder, createLog('silent')))
   const admin = connectPostgres(url, 1)
@@ -49,11 +51,10 @@ async function startDatabase(folder: string, resources: Resources) {
   const { database: sql } = resources.add(await openDatabase(url, 3))
   await machine.watchDisk()
   await armPoison(sql)
-  const mirrorUrl = url.replace(/postgres$/, 'mirror')
-  const mirror = connectPostgres(mirrorUrl, 1)
+  const mirror = connectPostgres(ofMirror(url), 1)
   resources.add({ stop: () => mirror.end({ timeout: 1 }) })
   const pid = async () => Number.parseInt(await readFile(join(folder, 'postgres', 'postmaster.pid'), 'utf8'), 10)
-  return { url, mirrorUrl, mirror, sql, machine, pid, proxy: resources.add(await startPostgresProxy(url)) }
+  return { url, mirror, sql, machine, pid, proxy: resources.add(await startPostgresProxy(url)) }
 }
 
 export const startCluster = (folder: string, surprises: string[]) =>
@@ -120,7 +121,7 @@ export const startCluster = (folder: string, surprises: string[]) =>
         serve(`others-${copy}`, SHARED),
       ]),
       run('mirror', [AKAEON, 'mirror', '--from', apiUrls[0], '--interval', '500ms', ...trust], () => ({
-        DATABASE_URL: postgres.mirrorUrl,
+        DATABASE_URL: ofMirror(postgres.proxy.url),
         PORT: new URL(mirrorUrl).port,
         PUBLIC_URL: publicUrl,
         RATE_LIMITS: 'off',

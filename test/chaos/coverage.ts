@@ -24,6 +24,7 @@ const ESSENTIAL: Record<string, Matcher> = {
   'the projector': stage([topics.batchAnchored]),
   'the checkpointer': stage([topics.checkpointDue]),
   'the notifier': stage([topics.recordVisible]),
+  "the mirror's import": ({ stage, writes }) => !stage && writes.includes('insert into records'),
 }
 
 export function unfailedCommits({ postgres }: Scene): string[] {
