@@ -51,7 +51,16 @@ export const catchUpFor = ({ realm, anchoring, mirrorUrls }: Settings, database:
 /** A source could not be asked, which says nothing about whether we are behind. */
 class Unanswered extends Error {}
 
-async function compareWith(options: CatchUp, gateway: Gateway): Promise<number> {
+type EarlierTries = {
+  /** The gateways that showed us behind: their silence is not made up for by one that knows less. */
+  objectors: Set<string>
+  /** What was found lacking. Stored again, it would hide the error that says why the import failed. */
+  findings: Set<string>
+}
+
+const noTries = (): EarlierTries => ({ objectors: new Set(), findings: new Set() })
+
+async function compareWith(options: CatchUp, gateway: Gateway, findings: Set<string>): Promise<number> {
   const { database, realm, log, pinned } = options
   const trustedKeys = pinned ?? [activeKey(await allKeys(database))?.public_key ?? '']
   const follower: Follower = {
@@ -66,7 +75,9 @@ async function compareWith(options: CatchUp, gateway: Gateway): Promise<number> 
 
   async function behind(reason: string): Promise<void> {
     log.warn({ reason }, 'this database is behind, and signs nothing until it has caught up')
-    await markBehind(database, reason)
+    const lastError = findings.has(reason) ? await behindReason(database) : null
+    await markBehind(database, lastError ?? reason)
+    findings.add(reason)
     if (!(await follower.newContext().trust()).catalog) {
       const advice = pinned
         ? 'check --key and --network'
@@ -113,16 +124,13 @@ async function compareWith(options: CatchUp, gateway: Gateway): Promise<number> 
   }
 }
 
-/**
- * Asks every gateway that answers, since any one may lag. Throws unless the database is then up to date. `objectors`
- * are the gateways that showed us behind at an earlier try: their silence is not made up for by one that knows less.
- */
-export async function catchUp(options: CatchUp, objectors = new Set<string>()): Promise<void> {
+/** Asks every gateway that answers, since any one may lag. Throws unless the database is then up to date. */
+export async function catchUp(options: CatchUp, { objectors, findings }: EarlierTries = noTries()): Promise<void> {
   const heights: number[] = []
   let silence: unknown
   for (const url of options.gateways) {
     try {
-      heights.push(await compareWith(options, readGateway(gatewayTransport(url, options.timeoutMs))))
+      heights.push(await compareWith(options, readGateway(gatewayTransport(url, options.timeoutMs)), findings))
       objectors.delete(url)
     } catch (error) {
       if (!(error instanceof Unanswered)) objectors.add(url)
@@ -142,6 +150,7 @@ export async function catchUp(options: CatchUp, objectors = new Set<string>()): 
     await advanceWatermark(tx) // Or the gap that it closes would put us in doubt again.
     await markCaughtUp(tx, Math.min(...heights))
   })
+  findings.clear()
 }
 
 const START_UP_PATIENCE_MS = 3 * SECOND
@@ -149,7 +158,7 @@ const START_UP_PATIENCE_MS = 3 * SECOND
 /** Compares once at start, and again whenever the registry is in doubt. Resolves after the first try, or a short wait. */
 export async function keepCaughtUp(options: CatchUp): Promise<Stoppable> {
   const { database, log } = options
-  const objectors = new Set<string>()
+  const earlier = noTries()
   let failures = 0
   let compared = false
   let tried = (): void => undefined
@@ -162,7 +171,7 @@ export async function keepCaughtUp(options: CatchUp): Promise<Stoppable> {
     if (compared && !inDoubt) return SECOND
     const stopped = new Promise<void>((resolve) => stopping.addEventListener('abort', () => resolve(), { once: true }))
     try {
-      await Promise.race([catchUp(options, objectors), stopped])
+      await Promise.race([catchUp(options, earlier), stopped])
       compared = true
       failures = 0
       return 0

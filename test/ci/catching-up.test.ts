@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { expect, type TestContext, test } from 'vitest'
 import { ROLES } from '../../cli/role-names.ts'
 import { behindReason } from '../../infra/postgres/catch-up.ts'
+import type { Sql } from '../../infra/postgres/client.ts'
 import { isCaughtUp } from '../../infra/postgres/watermark.ts'
 import { startGateway } from '../../infra/sandbox/gateway/gateway.ts'
 import type { Environment } from '../../infra/settings/reader.ts'
@@ -70,6 +71,16 @@ async function expectNoAttestation(api: Client, domain: string): Promise<void> {
   }
 }
 
+/** Every reason for being behind that is stored from now on, however briefly. */
+async function watchReasons(sql: Sql): Promise<() => Promise<string[]>> {
+  await sql.unsafe(`
+    create table reasons (reason text);
+    create function note_reason() returns trigger language plpgsql as
+      'begin insert into reasons values (new.behind_reason); return null; end';
+    create trigger note_reason after update of behind_reason on deployment for each row execute function note_reason()`)
+  return async () => (await sql`select reason from reasons`).map(({ reason }) => reason)
+}
+
 /** One checkpoint for each sequence number, and one payload for each batch. */
 async function expectOneHistory({ world, backup, monitor }: Scene, api: Client, size: number): Promise<void> {
   await checkpointOf(api, size)
@@ -94,12 +105,15 @@ test.concurrent('it signs nothing until a mirror has brought it up to date, and 
   const uploads = world.gateway.transactions().length
   const alone = await scene.startOnBackup({ METRICS_PORT: '0' })
   await scene.isBehind(/has 2 records, of which this database holds 1 .* restore from a mirror/)
+  const laterReasons = await watchReasons(backup.sql)
   const waiting = await alone.api.prove(alone.api.submit('waiting.example'))
   await alone.api.reaches(waiting, 'dns_verified')
   await expectNoAttestation(alone.api, 'late.example')
   expect(await (await fetch(`${alone.metricsUrl}/metrics`)).text()).toContain('\nakaeon_caught_up 0\n')
   const status = await akaeonJson(['status'], { env: { DATABASE_URL: backup.url } })
   expect(status).toMatchObject({ caught_up: false, behind_reason: expect.stringContaining(scene.batchId) })
+  await until('another whole try', async () => (await laterReasons()).length >= 2)
+  expect(new Set(await laterReasons())).toEqual(new Set([status.behind_reason]))
   expect(await backup.sql`select from records`).toHaveLength(1)
   expect(world.gateway.transactions()).toHaveLength(uploads)
   await alone.stop()
