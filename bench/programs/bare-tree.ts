@@ -5,9 +5,17 @@ const [size = 0, leafBytes = 0] = process.argv.slice(2).map(Number)
 const [leaf, pair, row] = [Buffer.alloc(1 + leafBytes, '.'), Buffer.alloc(65, 1), Buffer.alloc(32 * size)]
 leaf[0] = 0
 
-// Whichever the runtime gives most quickly. A buffer takes twice as long.
-const ENCODING = 'Deno' in globalThis ? 'hex' : 'binary'
-const hashInto = (data: Buffer, at: number): number => row.write(hash('sha256', data, ENCODING), at, ENCODING)
+const digitAt = (hex: string, at: number): number => (hex.charCodeAt(at) & 15) + 9 * (hex.charCodeAt(at) >> 6)
+
+function hashThroughHex(data: Buffer, at: number): void {
+  const hex = hash('sha256', data, 'hex')
+  for (let n = 0; n < 32; n++) row[at + n] = 16 * digitAt(hex, 2 * n) + digitAt(hex, 2 * n + 1)
+}
+
+const hashThroughText = (data: Buffer, at: number): number => row.write(hash('sha256', data, 'binary'), at, 'binary')
+
+// Whichever is quickest on the runtime. Asking for a buffer takes twice as long, and so does Deno's decoding of hex.
+const hashInto = 'Deno' in globalThis ? hashThroughHex : hashThroughText
 
 const start = performance.now()
 for (let n = 0; n < size; n++) {
