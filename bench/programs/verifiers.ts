@@ -26,15 +26,19 @@ async function runbookWithCachedAnchors(file: string): Promise<() => Accepts> {
   return () => async (bundle) => (await verifyOptoutBundle(bundle, cached)).ok
 }
 
-async function medianMs(create: () => Accepts): Promise<number | undefined> {
-  const times: number[] = []
-  while (times.length < ROUNDS) {
-    const [start, accepts] = [performance.now(), create()]
-    for (const bundle of bundles) if (!(await accepts(bundle))) throw new Error(`${bundle.submission_id} was refused`)
-    times.push(performance.now() - start)
-  }
-  return times.sort((a, b) => a - b)[ROUNDS >> 1]
+async function roundMs(create: () => Accepts): Promise<number> {
+  const [start, accepts] = [performance.now(), create()]
+  for (const bundle of bundles) if (!(await accepts(bundle))) throw new Error(`${bundle.submission_id} was refused`)
+  return performance.now() - start
 }
 
-const theirs = runbook ? await medianMs(await runbookWithCachedAnchors(runbook)) : undefined
-console.log(JSON.stringify({ ours: await medianMs(ours), runbook: theirs }))
+const median = (times: number[]): number | undefined => times.sort((a, b) => a - b)[ROUNDS >> 1]
+
+// They take turns, since the machine's speed drifts.
+const theirs = runbook ? await runbookWithCachedAnchors(runbook) : undefined
+const times: Record<'ours' | 'runbook', number[]> = { ours: [], runbook: [] }
+for (let round = 0; round < ROUNDS; round++) {
+  if (theirs) times.runbook.push(await roundMs(theirs))
+  times.ours.push(await roundMs(ours))
+}
+console.log(JSON.stringify({ ours: median(times.ours), runbook: median(times.runbook) }))
