@@ -1,4 +1,5 @@
 // What the pipeline makes of repeated messages, lost messages and many processes.
+// One test at a time: together they put 48 registries on one event loop, and connections time out waiting for it.
 import { readFile, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { headers } from 'nats'
@@ -32,7 +33,7 @@ async function expectEachOnce(world: World, api: Client, key: string, names: str
   expect(spent.map(({ tx_id }) => tx_id).sort()).toEqual(anchored.map(({ id }) => id).sort())
 }
 
-test.concurrent('every message delivered twice, and again much later', async ({ onTestFinished }) => {
+test('every message delivered twice, and again much later', async ({ onTestFinished }) => {
   const world = await createWorld()
   const bus = await connectNats(world.nats.url, 1)
   onTestFinished(() => bus.stop().then(world.stop))
@@ -82,7 +83,7 @@ test.concurrent('every message delivered twice, and again much later', async ({ 
   expect((await api.bulk(names)).body.results).toEqual(before)
 })
 
-test.concurrent.for([1, 2])('each role alone in its registry, in %i copies', async (copies, { onTestFinished }) => {
+test.for([1, 2])('each role alone in its registry, in %i copies', async (copies, { onTestFinished }) => {
   const world = await createWorld()
   onTestFinished(world.stop)
   const roles = ROLES.flatMap((role) => Array<typeof role>(copies).fill(role))
@@ -97,7 +98,7 @@ test.concurrent.for([1, 2])('each role alone in its registry, in %i copies', asy
   await expectEachOnce(world, api.at(urls.at(-1)), keys[0], names)
 })
 
-test.concurrent('a wiped NATS store loses nothing', async ({ onTestFinished }) => {
+test('a wiped NATS store loses nothing', async ({ onTestFinished }) => {
   const world = await createWorld()
   const bus = await connectNats(world.nats.url, 1)
   onTestFinished(() => bus.stop().then(world.stop))
