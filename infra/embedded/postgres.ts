@@ -13,6 +13,8 @@ import { LOOPBACK, type Server, supervise } from './supervisor.ts'
 import { type Account, runTethered } from './tether.ts'
 
 type Cluster = { data: string; binaries: string; password: string; account?: Account }
+/** A `disposable` server never waits for the disk, so a power cut can ruin its data. */
+type Options = { disposable?: boolean }
 
 const USER = 'akaeon'
 const DRAFT_PREFIX = 'postgres.draft-'
@@ -21,7 +23,6 @@ const SETTINGS = [
   `listen_addresses=${LOOPBACK}`,
   'unix_socket_directories=',
   'max_connections=600',
-  'fsync=on',
   // Room for the indexes of a million records. Neither is taken until it is needed.
   `shared_buffers=${Math.round(Math.min(1024, totalmem() / 2 ** 20 / 8))}MB`,
   'max_wal_size=4GB',
@@ -32,7 +33,7 @@ const SETTINGS = [
 ]
 
 /** Runs Postgres on `<folder>/postgres`. Hold the folder first: a server already running on it is stopped. */
-export function startPostgres(folder: string, log: Log): Promise<Stoppable & { url: string }> {
+export function startPostgres(folder: string, log: Log, options: Options = {}): Promise<Stoppable & { url: string }> {
   return withResources(async (resources) => {
     const cluster = await findOrCreateCluster(resolve(folder))
     const { data, binaries, password, account } = cluster
@@ -43,7 +44,8 @@ export function startPostgres(folder: string, log: Log): Promise<Stoppable & { u
       readyLine: /database system is ready to accept connections/,
       async prepare(port) {
         await outlastPredecessor(join(data, 'postmaster.pid'), label)
-        const settings = [...SETTINGS, `port=${port}`, `cluster_name=${label}`].flatMap((setting) => ['-c', setting])
+        const own = [`port=${port}`, `cluster_name=${label}`, `fsync=${options.disposable ? 'off' : 'on'}`]
+        const settings = [...SETTINGS, ...own].flatMap((setting) => ['-c', setting])
         return { file: join(binaries, 'postgres'), args: ['-D', path, ...settings], account, descriptor }
       },
     }

@@ -19,7 +19,7 @@ declare module 'vitest' {
 export default async function setup(project: TestProject) {
   const scratch = await mkdtemp(join(tmpdir(), 'akaeon-test-'))
   const [postgres, first, second] = await Promise.all([
-    startPostgres(scratch, createLog('error')),
+    startPostgres(scratch, createLog('error'), { disposable: true }),
     newWalletJson(),
     newWalletJson(),
     natsServerBinary(),
